@@ -1,0 +1,1 @@
+"""Fit, check and simulate nonhomogeneous Poisson processes."""
