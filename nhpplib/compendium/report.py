@@ -1,0 +1,249 @@
+"""Save and show a notebook's figures, tables and verdicts."""
+
+from __future__ import annotations
+
+import base64
+import difflib
+import os
+import re
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import display
+
+from nhpplib.compendium import claims
+from nhpplib.compendium.intervals import Interval
+from nhpplib.compendium.plotted import figure_of, render
+from nhpplib.io.datasets import bundled, checkout
+
+OUTPUT_VARIABLE = "NHPPLIB_OUTPUT_DIR"
+
+
+def scratch_folder() -> Path:
+    """Return the folder for results that are not the reference ones."""
+    root = checkout()
+    return root / "build" if root else Path("nhpplib-results")
+
+
+def is_reference_folder(folder: Path) -> bool:
+    """Tell whether `folder` is the checkout's ``figures/`` or lies inside it."""
+    return folder.resolve().is_relative_to(bundled("figures").resolve())
+
+
+class Report:
+    """The results of one notebook, written to ``output_dir/paper/`` as they are shown.
+
+    Parameters
+    ----------
+    paper : str
+        The notebook's name. Its printed values, if any, are in ``data/published/<paper>.csv``.
+    output_dir : str or Path, optional
+        By default the folder that ``nhpplib reproduce`` chose, or else ``build/interactive``
+        (``nhpplib-results/interactive`` outside a checkout).
+
+    Attributes
+    ----------
+    folder : Path
+        Where the files go.
+    """
+
+    def __init__(self, paper: str, output_dir: str | Path | None = None) -> None:
+        root = output_dir or os.environ.get(OUTPUT_VARIABLE) or scratch_folder() / "interactive"
+        self.paper = paper
+        self.folder = Path(root) / paper
+        if is_reference_folder(self.folder):
+            raise ValueError(
+                "figures/ holds the reference results, which only a complete run of "
+                "`nhpplib reproduce` may replace. Choose another output_dir."
+            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        published = bundled("data", "published", f"{paper}.csv")
+        self._printed = claims.read_published(published) if published.exists() else {}
+        self._rows: dict[tuple[str, str], list[Any]] = {}
+
+    def __repr__(self) -> str:
+        return f"Report({self.paper!r}: {len(self._rows)} of {len(self._printed)} claims judged)"
+
+    def figure(self, name: int | str, figure: Any, caption: str) -> None:
+        """Save a figure with its plotted numbers, show it above its caption, and close it.
+
+        Parameters
+        ----------
+        name : int or str
+            The paper's number (``figure_03.png``), or a word for a figure beyond the paper
+            (``extra_<name>.png``).
+        figure : matplotlib Figure or Axes
+            What to save.
+        caption : str
+            Markdown, without the leading "Figure 3."
+        """
+        stem, caption = _stem_and_caption("Figure", name, caption)
+        figure = figure_of(figure)
+        png = render(figure, caption)
+        plt.close(figure)
+        (self.folder / f"{stem}.png").write_bytes(png)
+        picture = {"image/png": base64.b64encode(png).decode(), "text/plain": f"<{stem}.png>"}
+        display(picture, raw=True, metadata={"nhpplib": {"figure": stem}})
+        _show_markdown(caption)
+
+    def table(
+        self,
+        name: int | str,
+        table: pd.DataFrame,
+        caption: str,
+        *,
+        digits: int = 4,
+        decimals: int | None = None,
+    ) -> None:
+        """Save a table at full precision and show every row of it under its caption.
+
+        Parameters
+        ----------
+        name : int or str
+            The paper's number (``table_2.csv``), or a word (``extra_<name>.csv``).
+        table : pandas.DataFrame
+            Its index is kept, unless it only numbers the rows.
+        caption : str
+            Markdown, without the leading "Table 2."
+        digits : int
+            Significant digits shown.
+        decimals : int, optional
+            Show this many decimal places instead.
+        """
+        stem, caption = _stem_and_caption("Table", name, caption)
+        if not isinstance(table, pd.DataFrame):
+            raise TypeError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
+        index = table.index.name is not None or list(table.index) != list(range(len(table)))
+        _write_csv(table, self.folder / f"{stem}.csv", index)
+        _show_markdown(caption)
+        _show_table(table.map(_format_cell, digits=digits, decimals=decimals), index)
+
+    def claim(
+        self,
+        item: str,
+        quantity: str,
+        interval: Interval,
+        *,
+        corrected: Interval | None = None,
+        erratum: str = "",
+        note: str = "",
+    ) -> None:
+        """Judge one printed value, allowing half a unit in its last printed digit.
+
+        Parameters
+        ----------
+        item, quantity : str
+            Its row in ``data/published/<paper>.csv``.
+        interval : Interval
+            What the paper would print if taken as written. A hit is ``reproduced``.
+        corrected : Interval, optional
+            What it would print given `erratum`. A hit only here is ``corrected``; a miss in
+            both is ``differs``.
+        erratum : str
+            The correction, in a few words.
+        note : str
+            Added to the row. A value that differs needs its evidence here.
+        """
+        if not isinstance(interval, Interval) or not isinstance(corrected, Interval | None):
+            raise TypeError("Make intervals with exact, proportion, statistic or single_draw.")
+        if (corrected is None) != (not erratum):
+            raise ValueError("corrected= and erratum= go together: name the correction.")
+        printed = self._lookup(item, quantity)
+        verdict, used, remark = claims.judge(printed, interval, corrected, erratum)
+        note = f"{remark} {note}".strip() or (claims.NO_EVIDENCE if verdict == "differs" else "")
+        self._rows[item, quantity] = [float(used.value), used.low, used.high, verdict, note]
+
+    def not_checkable(
+        self, item: str, quantity: str | None = None, *, note: str, value: float = np.nan
+    ) -> None:
+        """Record that the paper lacks the data or the definition; `note` says which.
+
+        Without `quantity` this covers every value of `item` that has no row yet. `value` is
+        shown beside the printed one.
+        """
+        if not note.strip():
+            raise ValueError("Say in note= which data or definition the paper lacks.")
+        if quantity is not None:
+            self._lookup(item, quantity)
+            keys = [(item, quantity)]
+        elif any(key[0] == item for key in self._printed):
+            keys = [key for key in self._printed if key[0] == item and key not in self._rows]
+        else:
+            raise ValueError(f"data/published/{self.paper}.csv has no item {item!r}.")
+        for key in keys:
+            self._rows[key] = [float(value), np.nan, np.nan, "not checkable", note]
+
+    def extreme(self, item: str, quantity: str, value: float) -> None:
+        """Show our minimum or maximum beside the printed one, without judging it."""
+        note = "Minima and maxima are shown, not judged."
+        self.not_checkable(item, quantity, note=note, value=value)
+
+    def scorecard(self) -> None:
+        """Save and show all verdicts. Every printed value must have one."""
+        if not self._printed:
+            raise ValueError(f"There are no printed values in data/published/{self.paper}.csv.")
+        if missing := [", ".join(key) for key in self._printed if key not in self._rows]:
+            raise ValueError(
+                f"{len(missing)} printed values have no verdict: {'; '.join(missing[:8])}. "
+                "Give each to claim, extreme or not_checkable."
+            )
+        rows = [
+            [self.paper, *key, "" if text == claims.ILLEGIBLE else text, *self._rows[key]]
+            for key, text in self._printed.items()
+        ]
+        table = pd.DataFrame(rows, columns=claims.COLUMNS)
+        _write_csv(table, self.folder / "claims.csv", index=False)
+        _show_table(claims.count_verdicts(table, by="item"), index=True)
+        # Many rows share a note, so each is printed once, below the table.
+        notes = {note: i for i, note in enumerate(filter(None, table["note"].unique()), start=1)}
+        shown = table.drop(columns="paper").rename(columns={"reproduced": "ours"})
+        shown["note"] = [notes.get(note, "") for note in table["note"]]
+        _show_table(shown.map(_format_cell, digits=5, decimals=None), index=False)
+        if notes:
+            _show_markdown("\n".join(f"{number}. {note}" for note, number in notes.items()))
+
+    def _lookup(self, item: str, quantity: str) -> str:
+        if (item, quantity) not in self._printed:
+            known = [", ".join(key) for key in self._printed]
+            close = difflib.get_close_matches(f"{item}, {quantity}", known, n=1)
+            raise ValueError(
+                f"data/published/{self.paper}.csv has no row {item!r}, {quantity!r}."
+                + (f" The nearest is: {close[0]}." if close else "")
+            )
+        return self._printed[item, quantity]
+
+
+def _stem_and_caption(kind: str, name: int | str, caption: str) -> tuple[str, str]:
+    if isinstance(name, Integral) and int(name) > 0:
+        stem = f"figure_{name:02d}" if kind == "Figure" else f"table_{name}"
+        return stem, f"**{kind} {name}.** {caption}"
+    if isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        return f"extra_{name}", f"**{kind}.** {caption}"
+    raise ValueError(f"Name a {kind.lower()} by its number or a lower_case word, not {name!r}.")
+
+
+def _format_cell(value: Any, digits: int, decimals: int | None) -> str:
+    if value is None or value is pd.NA:
+        return ""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if decimals is None or np.isnan(value):
+        return claims.format_number(float(value), digits)
+    return f"{value:z.{decimals}f}"
+
+
+def _write_csv(table: pd.DataFrame, path: Path, index: bool) -> None:
+    table.to_csv(path, index=index, float_format="%.12g", lineterminator="\n")
+
+
+def _show_markdown(text: str) -> None:
+    display({"text/markdown": text, "text/plain": text}, raw=True)
+
+
+def _show_table(table: pd.DataFrame, index: bool) -> None:
+    html = re.sub(r"\n\s+(?=<t[dh]>|</tr>)", "", table.to_html(index=index, border=0))
+    display({"text/html": html, "text/plain": f"<table of {len(table)} rows>"}, raw=True)

@@ -1,0 +1,1 @@
+"""Reading event files, saving models, and the data sets that ship with the package."""

@@ -1,0 +1,41 @@
+"""The data sets and notebooks that ship with the package."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_TIMESTAMPED = ("email", "storms")
+
+
+def checkout() -> Path | None:
+    """Return the source tree that the package runs from, or None if it came from a wheel."""
+    return None if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+
+
+def bundled(*parts: str) -> Path:
+    """Return the path of a shipped file, such as ``bundled("data", "coal.csv")``."""
+    return (checkout() or _PACKAGE / "_bundled").joinpath(*parts)
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """Load one of the shipped event data sets.
+
+    Parameters
+    ----------
+    name : {"coal", "email", "halfbeak", "heat_pumps", "storms", "valve_seats"}
+        Sources, licences and units are in ``data/README.md``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Event times are in the column ``time``: UTC timestamps for ``email`` and ``storms``,
+        numbers for the others.
+    """
+    names = sorted(path.stem for path in bundled("data").glob("*.csv"))
+    if name not in names:
+        raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(names)}.")
+    dates = ["time"] if name in _TIMESTAMPED else None
+    return pd.read_csv(bundled("data", f"{name}.csv"), parse_dates=dates)
