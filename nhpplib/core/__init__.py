@@ -1,0 +1,1 @@
+"""Events, exposure, the `Process` base class, given rates and simulation."""

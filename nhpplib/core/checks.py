@@ -1,0 +1,91 @@
+"""Argument checks whose errors name the cause and the remedy."""
+
+import os
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .frozen import Floats
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """Return `values` as an array of finite floats, without copying if it already is one."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; remove or replace them.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"got {array.dtype} values")
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be real numbers ({error}).") from None
+    finite = np.isfinite(array)
+    if not finite.all():
+        position = int(np.argmin(finite))
+        what = "NaN (a missing value)" if np.isnan(array.flat[position]) else "an infinite value"
+        where = f" at position {position}" if array.ndim else ""
+        raise ValueError(f"{name} has {what}{where}; every value must be a finite number.")
+    return array
+
+
+def as_number(value: Any, name: str) -> float:
+    """Return `value` as one finite float."""
+    if value is None:
+        raise TypeError(f"{name} must be a number, not None.")
+    array = as_floats(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be a single number, not an array of shape {array.shape}.")
+    return float(array)
+
+
+def as_count(value: Any, name: str, minimum: int = 1) -> int:
+    """Return `value` as a whole number of at least `minimum`; 1e5 counts as whole."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not (isinstance(value, Integral) or float(value).is_integer()) or float(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def as_increasing(values: Any, name: str) -> Floats:
+    """Return a copy of two or more strictly increasing numbers."""
+    array = as_floats(values, name).copy()
+    if array.ndim != 1 or array.size < 2:
+        raise ValueError(f"{name} must be a flat list of at least two times.")
+    stalled = np.flatnonzero(np.diff(array) <= 0)
+    if stalled.size:
+        first, second = array[stalled[0] : stalled[0] + 2]
+        raise ValueError(
+            f"{name} must be strictly increasing, but {first:.12g} is followed by {second:.12g}; "
+            "sort them and remove repeats."
+        )
+    return array
+
+
+def check_window(start: float, end: float) -> None:
+    """Refuse a reversed or empty window."""
+    if not end > start:
+        fault = "reversed" if end < start else "empty"
+        raise ValueError(
+            f"The window ({start:.12g}, {end:.12g}] is {fault}: end must be after start."
+        )
+
+
+def check_level(level: float) -> None:
+    """Refuse a confidence level that is not strictly between 0 and 1."""
+    if not 0 < as_number(level, "level") < 1:
+        raise ValueError(f"level must lie between 0 and 1 (0.95 for 95%), not {level}.")
+
+
+def check_memory(values: float, remedy: str) -> None:
+    """Refuse to make `values` floats if they would fill more than half of this machine's memory."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows has no sysconf.
+        memory = 2**36
+    if 8 * values > memory / 2:
+        raise MemoryError(
+            f"This request needs about {8 * values / 1e9:,.0f} GB, too much for the "
+            f"{memory / 1e9:,.0f} GB of memory here. {remedy}"
+        )

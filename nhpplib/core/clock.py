@@ -1,0 +1,177 @@
+"""The link between timestamps and the numbers that processes work in."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from .checks import as_floats, as_number
+from .frozen import Floats, Frozen
+
+_UNITS = {
+    "s": (1, "seconds", ("s", "sec", "second")),
+    "min": (60, "minutes", ("min", "minute")),
+    "h": (3600, "hours", ("h", "hr", "hour")),
+    "D": (86400, "days", ("d", "day")),
+    "W": (604800, "weeks", ("w", "week")),
+}
+
+
+class Clock(Frozen):
+    """Count time in `unit` since `origin`, on the local wall clock.
+
+    Every day is 24 hours long on this clock, so a daily cycle keeps its place when daylight
+    saving begins or ends.
+
+    Parameters
+    ----------
+    origin : timestamp or str
+        The local time that is numbered 0.
+    unit : {"s", "min", "h", "D", "W"}
+        The length of one unit; names such as "hours" are accepted too.
+    zone : str, optional
+        The time zone, such as "Europe/London". By default that of `origin`, if it has one.
+    """
+
+    origin: str
+    unit: str
+    zone: str | None
+
+    def __init__(self, origin: Any, unit: str = "D", zone: str | None = None) -> None:
+        import pandas as pd
+
+        stamp = pd.Timestamp(origin)
+        if pd.isna(stamp):
+            raise ValueError("The clock's origin is missing; give a date such as '2024-01-31'.")
+        if zone is None and stamp.tz is not None:
+            zone = str(stamp.tz)
+        if zone is not None:
+            try:
+                pd.Timestamp(0, tz=zone)
+            except (KeyError, ValueError, TypeError, OSError):
+                raise ValueError(
+                    f"Unknown time zone {zone!r}; use a name such as 'Europe/London' or 'UTC'."
+                ) from None
+            if stamp.tz is not None:
+                stamp = stamp.tz_convert(zone).tz_localize(None)
+        self._set(origin=stamp.isoformat(), unit=_canonical_unit(unit), zone=zone)
+
+    @property
+    def seconds(self) -> int:
+        """The number of seconds in one unit."""
+        return _UNITS[self.unit][0]
+
+    @property
+    def unit_name(self) -> str:
+        """The unit in words, such as "days"."""
+        return _UNITS[self.unit][1]
+
+    def to_numbers(self, timestamps: Any) -> Floats:
+        """Convert one timestamp or several. Those without a zone are taken as local time."""
+        import pandas as pd
+
+        single = np.ndim(timestamps) == 0
+        stamps = pd.DatetimeIndex([pd.Timestamp(timestamps)] if single else timestamps)
+        if stamps.tz is not None:
+            stamps = (stamps.tz_convert(self.zone) if self.zone else stamps).tz_localize(None)
+        elapsed = stamps.to_numpy() - pd.Timestamp(self.origin).to_datetime64()
+        numbers = elapsed / np.timedelta64(self.seconds, "s")
+        return numbers.reshape(()) if single else numbers
+
+    def to_timestamps(self, times: Any) -> Any:
+        """Convert numbers to a ``pandas.DatetimeIndex``, or one number to a ``Timestamp``.
+
+        Times are rounded to the microsecond. One in the hour that daylight saving skips moves
+        an hour later; one in the hour that it repeats is placed in the first pass.
+        """
+        import pandas as pd
+
+        micro = np.rint(np.atleast_1d(as_floats(times, "times")) * (self.seconds * 1e6))
+        stamps = pd.Timestamp(self.origin) + pd.TimedeltaIndex(micro.astype("timedelta64[us]"))
+        if self.zone:
+            stamps = stamps.tz_localize(
+                self.zone, ambiguous=np.ones(len(stamps), bool), nonexistent=pd.Timedelta(hours=1)
+            )
+        return stamps if np.ndim(times) else stamps[0]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Clock) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self.origin, self.unit, self.zone))
+
+    def __repr__(self) -> str:
+        zone = f" {self.zone}" if self.zone else ""
+        return f"{self.unit_name} since {self.origin.replace('T', ' ')}{zone}"
+
+
+def is_timestamps(values: Any) -> bool:
+    """Tell whether `values` is a timestamp or a flat collection of them."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    if kind != "O":
+        return kind == "M"
+    if isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1:
+        values = next(iter(values), None)
+    return isinstance(values, datetime.date | np.datetime64)
+
+
+def as_times(values: Any, clock: Clock | None, name: str) -> Floats:
+    """Return finite numbers, converting timestamps (or text that spells them) with `clock`."""
+    if not is_timestamps(values):
+        try:
+            return as_floats(values, name)
+        except TypeError:
+            if clock is None or not isinstance(np.ravel(values)[0], str):
+                raise
+    if clock is None:
+        raise TypeError(
+            f"{name} is given as timestamps, but these times are plain numbers with no calendar; "
+            "give numbers."
+        )
+    return as_floats(clock.to_numbers(values), name)
+
+
+def as_duration(value: Any, clock: Clock | None, name: str = "period") -> float:
+    """Return a positive length of time in the clock's unit, from a number or from "1D", "6h"..."""
+    if isinstance(value, str | datetime.timedelta | np.timedelta64):
+        if clock is None:
+            raise ValueError(
+                f"{name} {value!r} needs events read from timestamps; these are plain numbers, "
+                f"so give the {name} as a number in their unit."
+            )
+        length = _duration_seconds(value, name) / clock.seconds
+    else:
+        length = as_number(value, name)
+    if not length > 0:
+        raise ValueError(f"{name} must be positive, not {value!r}.")
+    return length
+
+
+def describe_window(start: float, end: float, clock: Clock | None) -> str:
+    """Spell a window for a summary, with its calendar dates if it has them."""
+    text = f"({start:.12g}, {end:.12g}]"
+    return f"{text} {clock}" if clock else text
+
+
+def _canonical_unit(unit: str) -> str:
+    spelled = str(unit).strip().lower().removeprefix("1")
+    for symbol, (_, plural, spellings) in _UNITS.items():
+        if spelled == plural or spelled in spellings:
+            return symbol
+    raise ValueError(f"Unknown time unit {unit!r}; use one of {', '.join(map(repr, _UNITS))}.")
+
+
+def _duration_seconds(value: Any, name: str) -> float:
+    import pandas as pd
+
+    if not isinstance(value, str):
+        return float(pd.Timedelta(value).total_seconds())
+    text = value.strip()
+    unit = text.lstrip("0123456789. ")
+    try:
+        return float(text.removesuffix(unit) or 1) * _UNITS[_canonical_unit(unit)][0]
+    except ValueError:
+        raise ValueError(
+            f"Cannot read {name} {value!r}; write a fixed length such as '15min', '6h', '1D', "
+            "'7D' or '365.25D'."
+        ) from None

@@ -1,0 +1,377 @@
+"""Observed or simulated event times, with the windows in which they were watched for."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from . import intake
+from .checks import as_floats, check_memory
+from .clock import Clock, as_duration, as_times, describe_window
+from .exposure import Exposure, count_at_risk
+from .frozen import Floats, Frozen, Ints, Seed
+
+
+class Events(Frozen):
+    """One or more realizations of a point process, each watched on its own window (start, end].
+
+    ``len(events)`` is the number of realizations and ``events[i]`` holds the sorted times of one.
+    A slice, a list of indices or a mask selects realizations and gives `Events` again.
+
+    Parameters
+    ----------
+    times : array_like, list of array_like, or dict
+        The times of one realization, or one list of times per realization, in any order.
+        Numbers or timestamps. Ties are legal, and so is a time rounded onto the start.
+    end, start : float, timestamp or array_like
+        The window: one value for all, or one per realization. For numbers `end` is required and
+        `start` is 0. For timestamps, a missing one is assumed and stated in `notes`.
+    size : int or array_like, default 1
+        How many identical systems each realization pools. Fitted rates are per system.
+    replaced : bool, default True
+        If False, a system drops out when it fails, so one fewer is at risk after each event.
+    unit : {"s", "min", "h", "D", "W"}, optional
+        The unit in which timestamps are counted; days by default.
+    clock : Clock, optional
+        The origin and unit that give numeric times a place in the calendar.
+    names : sequence of str, optional
+        A label for each realization.
+    notes : sequence of str
+        Remarks on how the data were read, shown in the summary.
+
+    Attributes
+    ----------
+    values, offsets : ndarray
+        Realization ``i`` is ``values[offsets[i]:offsets[i + 1]]``.
+    starts, ends, sizes : ndarray
+        The window and the number of systems of each realization.
+    start, end : float
+        The earliest start and the latest end.
+
+    Examples
+    --------
+    >>> Events([[0.5, 2.0], [1.0]], end=[3, 2]).counts
+    array([2, 1])
+    """
+
+    values: Floats
+    offsets: Ints
+    starts: Floats
+    ends: Floats
+    sizes: Ints
+    start: float
+    end: float
+    replaced: bool
+    clock: Clock | None
+    names: tuple[str, ...] | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        times: Any,
+        end: Any = None,
+        *,
+        start: Any = None,
+        size: Any = 1,
+        replaced: bool = True,
+        unit: str | None = None,
+        clock: Clock | None = None,
+        names: Sequence[str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if clock is not None and unit is not None:
+            raise ValueError("Give unit or clock, not both: a clock has its own unit.")
+        records, keys = intake.as_records(times)
+        clock = clock or intake.clock_for(records, start, end, unit)
+        values, offsets = intake.flatten(records, clock)
+        start, end, assumed = intake.window_for(values, start, end, clock)
+        names = keys if names is None else names
+        self._store(values, offsets, start, end, size, replaced, clock, names, (*notes, *assumed))
+        self._check_times()
+
+    @classmethod
+    def from_flat(
+        cls,
+        values: Any,
+        offsets: Any,
+        *,
+        end: Any,
+        start: Any = 0.0,
+        size: Any = 1,
+        replaced: bool = True,
+        clock: Clock | None = None,
+        names: Sequence[str] | None = None,
+        notes: Sequence[str] = (),
+    ) -> "Events":
+        """Build from one array in which realization ``i`` is ``values[offsets[i]:offsets[i + 1]]``.
+
+        The other parameters are those of `Events`.
+        """
+        values, offsets = as_floats(values, "times").copy(), np.array(offsets)
+        if not (
+            values.ndim == offsets.ndim == 1
+            and offsets.dtype.kind in "iu"
+            and offsets.size > 1
+            and (offsets[0], offsets[-1]) == (0, values.size)
+            and (offsets[1:] >= offsets[:-1]).all()
+        ):
+            raise ValueError("offsets must be whole numbers that rise from 0 to len(values).")
+        start, end = as_times(start, clock, "start"), as_times(end, clock, "end")
+        events = cls.__new__(cls)
+        offsets = offsets.astype(np.intp, copy=False)
+        events._store(values, offsets, start, end, size, replaced, clock, names, notes)
+        events._check_times()
+        return events
+
+    @classmethod
+    def _simulated(
+        cls, values: Floats, offsets: Ints, start: float, end: float, clock: Clock | None
+    ) -> "Events":
+        """Adopt a sampler's arrays, which are sorted and in the window, without copying them."""
+        events = cls.__new__(cls)
+        events._store(values, offsets, start, end, 1, True, clock, None, ())
+        return events
+
+    def __len__(self) -> int:
+        return self.offsets.size - 1
+
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, slice) or np.ndim(which):
+            return self._select(np.arange(len(self))[which])
+        index = operator.index(which)
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no realization {index}; there are {len(self)}.")
+        index %= len(self)
+        return self.values[self.offsets[index] : self.offsets[index + 1]]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return (self[index] for index in range(len(self)))
+
+    @property
+    def counts(self) -> Ints:
+        """The number of events in each realization."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def times(self) -> Floats:
+        """All event times, pooled and sorted."""
+        pooled = self.values if len(self) == 1 else np.sort(self.values)
+        pooled.flags.writeable = False
+        return pooled
+
+    @property
+    def timestamps(self) -> Any:
+        """All event times as a sorted ``pandas.DatetimeIndex``, for events that have a clock."""
+        if self.clock is None:
+            raise AttributeError("These events are plain numbers with no calendar; use .times.")
+        return self.clock.to_timestamps(self.times).sort_values()
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """How many systems are observed at each time."""
+        if self.replaced:
+            return count_at_risk(self.starts, self.ends, self.sizes, self.sizes, np.empty(0))
+        survivors = self.sizes - self.counts
+        return count_at_risk(self.starts, self.ends, self.sizes, survivors, self.values)
+
+    def count_until(self, t: Any) -> Ints:
+        """Count the events up to and including each time: a row per realization, a column per t."""
+        t = np.atleast_1d(as_times(t, self.clock, "t"))
+        order, width = np.argsort(t), t.size + 1
+        cells = self._owners() * width + np.searchsorted(t[order], self.values, side="left")
+        counts = np.bincount(cells, minlength=len(self) * width).reshape(len(self), width)
+        return counts.cumsum(axis=1)[:, np.argsort(order)]
+
+    def to_frame(self) -> Any:
+        """Return a DataFrame of `realization` and `time` (timestamps, if there is a clock)."""
+        import pandas as pd
+
+        owners = self._owners()
+        frame = pd.DataFrame({"realization": owners, "time": self.values})
+        if self.clock is not None:
+            frame["time"] = self.clock.to_timestamps(self.values)
+            # Times moved out of the hour that daylight saving skips can overtake their successors.
+            frame = frame.sort_values(["realization", "time"], ignore_index=True)
+        if self.names is not None:
+            frame["realization"] = np.array(self.names, dtype=object)[owners]
+        return frame
+
+    def split(self, period: Any) -> "Events":
+        """Cut every realization into cycles, each a realization on (0, period].
+
+        Cycles begin at whole multiples of the period; with a clock, weeks begin on Monday. Partial
+        cycles at either end keep their shorter windows.
+
+        Parameters
+        ----------
+        period : float or str
+            The cycle's length: a number, or "day", "week", "8h"... for events with a clock.
+        """
+        if not self.replaced:
+            raise ValueError("Systems that drop out (replaced=False) cannot be split into cycles.")
+        length, clock, anchor = as_duration(period, self.clock), self.clock, 0.0
+        if clock is not None:
+            origin = Clock(clock.origin, clock.unit).to_timestamps(0.0)
+            weekday = origin.weekday() if length * clock.seconds % 604800 == 0 else 0
+            anchor = float(clock.to_numbers(origin.normalize())) - weekday * 86400 / clock.seconds
+        # Rounding keeps 0.3 / 0.1 from falling short of 3.
+        first = np.floor(np.round((self.starts - anchor) / length, 9))
+        cycles = np.maximum(np.ceil(np.round((self.ends - anchor) / length, 9)) - first, 1)
+        check_memory(8 * cycles.sum(), "Use a longer period.")
+        cycles, owners = cycles.astype(np.intp), self._owners()
+        source, before = np.repeat(np.arange(len(self)), cycles), np.cumsum(cycles) - cycles
+        begins = anchor + length * (np.arange(source.size) + (first - before)[source])
+        cycle = np.floor(np.round((self.values - anchor) / length, 9)) - first[owners]
+        target = before[owners] + np.clip(cycle, 0, cycles[owners] - 1).astype(np.intp)
+        starts, ends = self.starts[source] - begins, self.ends[source] - begins
+        starts[starts < 1e-9 * length], ends[ends > length * (1 - 1e-9)] = 0.0, length
+        if clock is not None:
+            origin = Clock(clock.origin, clock.unit).to_timestamps(begins.min())
+            clock = Clock(origin, clock.unit, clock.zone)
+        return Events.from_flat(
+            np.clip(self.values - begins[target], starts[target], ends[target]),
+            np.searchsorted(target, np.arange(source.size + 1)),
+            start=starts,
+            end=ends,
+            size=self.sizes[source],
+            clock=clock,
+            notes=self.notes,
+        )
+
+    def spread(self, width: Any, *, rng: Seed = None, rounding: str = "down") -> "Events":
+        """Undo rounding: move each event to a uniform point of the interval that its time stands for.
+
+        Parameters
+        ----------
+        width : float or str
+            The step to which times were rounded, such as 1 or "1min".
+        rng : int or numpy.random.Generator, optional
+            The seed or generator.
+        rounding : {"down", "nearest", "up"}
+            Whether a time marks the start, the middle or the end of its interval. Intervals are
+            cut to the window.
+        """
+        step = as_duration(width, self.clock, "width")
+        lead = {"down": 0.0, "nearest": step / 2, "up": step}.get(rounding)
+        if lead is None:
+            raise ValueError(f"rounding must be 'down', 'nearest' or 'up', not {rounding!r}.")
+        low = np.maximum(self.values - lead, np.repeat(self.starts, self.counts))
+        high = np.minimum(self.values + (step - lead), np.repeat(self.ends, self.counts))
+        values = np.minimum(np.random.default_rng(rng).uniform(low, high), high)
+        note = f"Times were spread at random over intervals of {width}."
+        return self._rebuild(values, self.offsets, slice(None), self.names, (*self.notes, note))
+
+    def __repr__(self) -> str:
+        text = f"Events: {self.values.size:,} in {len(self):,} realization{'s' * (len(self) > 1)}"
+        text += f" on {describe_window(self.start, self.end, self.clock)}"
+        if self.starts.max() > self.start or self.ends.min() < self.end:
+            text += ", windows differ"
+        if self.sizes.max() > 1:
+            text += f", {self.sizes.sum():,} systems"
+        return "\n  ".join([text + ("" if self.replaced else ", not replaced"), *self.notes])
+
+    def _owners(self) -> Ints:
+        return np.repeat(np.arange(len(self)), self.counts)
+
+    def _select(self, rows: Ints) -> "Events":
+        if not rows.size:
+            raise ValueError("The selection holds no realizations.")
+        counts = self.counts[rows]
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        index = np.arange(offsets[-1]) + np.repeat(self.offsets[rows] - offsets[:-1], counts)
+        names = None if self.names is None else [self.names[row] for row in rows]
+        return self._rebuild(self.values[index], offsets, rows, names, self.notes)
+
+    def _rebuild(
+        self, values: Floats, offsets: Ints, rows: Any, names: Any, notes: Any
+    ) -> "Events":
+        """Put other times into the windows of the realizations `rows`."""
+        return Events.from_flat(
+            values,
+            offsets,
+            start=self.starts[rows],
+            end=self.ends[rows],
+            size=self.sizes[rows],
+            replaced=self.replaced,
+            clock=self.clock,
+            names=names,
+            notes=notes,
+        )
+
+    def _store(
+        self,
+        values: Floats,
+        offsets: Ints,
+        start: Any,
+        end: Any,
+        size: Any,
+        replaced: bool,
+        clock: Clock | None,
+        names: Sequence[str] | None,
+        notes: Sequence[str],
+    ) -> None:
+        if not isinstance(replaced, bool | np.bool_):
+            raise TypeError(f"replaced must be True or False, not {replaced!r}.")
+        number = offsets.size - 1
+        starts, ends, sizes = intake.per_realization(number, start, end, size)
+        if names is not None and len(names) != number:
+            raise ValueError(f"names has {len(names)} entries for {number} realization(s).")
+        sort_within(values, offsets)
+        self._set(values=values, offsets=offsets, starts=starts, ends=ends, sizes=sizes)
+        self._set(start=float(np.min(start)), end=float(np.max(end)), replaced=bool(replaced))
+        names = None if names is None else tuple(map(str, names))
+        self._set(clock=clock, names=names, notes=tuple(notes))
+
+    def _check_times(self) -> None:
+        rows = np.flatnonzero(self.counts)
+        first, last = self.values[self.offsets[rows]], self.values[self.offsets[rows + 1] - 1]
+        early, late = first < self.starts[rows], last > self.ends[rows]
+        for i in np.flatnonzero(early | late)[:1]:
+            shown = [first[i] if early[i] else last[i], self.starts[rows[i]], self.ends[rows[i]]]
+            time, start, end = (
+                self.clock.to_timestamps(value) if self.clock else f"{value:.15g}"
+                for value in shown
+            )
+            raise ValueError(
+                f"The event at {time}{self._whose(rows[i])} lies outside its window "
+                f"({start}, {end}]; widen the window with start and end, or remove the event."
+            )
+        if not self.replaced:
+            for row in np.flatnonzero(self.counts > self.sizes)[:1]:
+                raise ValueError(
+                    f"There are {self.counts[row]} failures{self._whose(row)} among "
+                    f"{self.sizes[row]} system(s) that are not replaced; raise size, or use "
+                    "replaced=True."
+                )
+
+    def _whose(self, row: int) -> str:
+        if self.names is not None:
+            return f" in realization {self.names[row]!r}"
+        return f" in realization {row}" if len(self) > 1 else ""
+
+
+def sort_within(values: Floats, offsets: Ints) -> None:
+    """Sort each realization in place, at the cost of one comparison if they are sorted already."""
+    descends = np.zeros(values.size + 1, bool)
+    np.less(values[1:], values[:-1], out=descends[1:-1])
+    descends[offsets] = False
+    if not descends.any():
+        return
+    if offsets.size < 2 + values.size // 16:
+        for begin, stop in pairwise(offsets):
+            values[begin:stop].sort()
+    else:
+        owners = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
+        values[:] = values[np.lexsort((values, owners))]
+
+
+def check_events(events: Any) -> None:
+    """Refuse anything but `Events`, and say how to make them."""
+    if not isinstance(events, Events):
+        raise TypeError(
+            f"Expected Events, not {type(events).__name__}; wrap the times with their window, "
+            "as in Events(times, end=...)."
+        )

@@ -1,0 +1,168 @@
+"""Piecewise inverses of a cumulative rate, arranged for fast evaluation."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .frozen import Floats, Ints
+
+INVERSE_ERROR = 1e-9
+"""The most by which an approximate inverse misses its level, as a share of the total."""
+
+# A formula overwrites `out`, which holds each level's rise above its piece's first level. It draws
+# the piece's coefficients one at a time, as scalars or as arrays that it may overwrite.
+Formula = Callable[[Floats, Iterator[Any]], None]
+
+
+class InverseTable:
+    """Map levels of the cumulative rate to times, one formula per piece.
+
+    Piece ``i`` spans ``levels[i]`` to ``levels[i + 1]``. Pieces that do not rise are left out, so
+    no level maps into a stretch of zero rate.
+    """
+
+    def __init__(self, levels: Floats, formula: Formula, *columns: Floats) -> None:
+        rises = levels[1:] > levels[:-1]
+        keep = slice(None) if rises.all() else rises
+        self._total = float(levels[-1])
+        self._formula = formula
+        self._columns = [column[keep] for column in (levels[:-1], *columns)]
+        self._inner = self._columns[0][1:]
+
+    def __call__(self, y: Floats, out: Floats | None = None, ordered: bool = False) -> Floats:
+        """Return the times of levels `y`; saying that they are `ordered` saves the search."""
+        out = np.empty(y.size) if out is None else out
+        if y.size < 512:
+            self._gather(y, out, np.searchsorted(self._inner, y))
+        elif not ordered:
+            self._gather(y, out, self._locate(y))
+        else:
+            first, last = np.searchsorted(self._inner, (y[0], y[-1]))
+            if last - first > y.size // 8:
+                self._gather(y, out, self._locate(y))
+                return out
+            cuts = np.empty(last - first + 2, np.intp)
+            cuts[0], cuts[-1] = 0, y.size
+            cuts[1:-1] = np.searchsorted(y, self._inner[first:last], side="right")
+            if last - first <= y.size // 4096:
+                for piece, begin, stop in zip(range(first, last + 1), cuts, cuts[1:], strict=False):
+                    self._apply(y[begin:stop], out[begin:stop], (c[piece] for c in self._columns))
+            else:
+                runs = cuts[1:] - cuts[:-1]
+                self._apply(y, out, (c[first : last + 1].repeat(runs) for c in self._columns))
+        return out
+
+    def _gather(self, y: Floats, out: Floats, piece: Ints) -> None:
+        self._apply(y, out, (column.take(piece, mode="wrap") for column in self._columns))
+
+    def _apply(self, y: Floats, out: Floats, coefficients: Iterator[Any]) -> None:
+        np.subtract(y, next(coefficients), out=out)
+        self._formula(out, coefficients)
+
+    @cached_property
+    def _guide(self) -> Ints:
+        """The piece in each of many equal cells of level; if it has several, ~first of them."""
+        pieces = self._inner.size + 1
+        cells = max(4096, min(64 * pieces, 2**16), 2 * pieces)
+        # Counting with the very expression that looks levels up leaves no room for rounding.
+        crowd = np.bincount((self._inner * (cells / self._total)).astype(np.intp), None, cells + 1)
+        first = np.cumsum(crowd) - crowd
+        return np.where(crowd > 0, ~first, first)
+
+    def _locate(self, y: Floats) -> Ints:
+        cell = (y * ((self._guide.size - 1) / self._total)).astype(np.intp)
+        piece = self._guide.take(cell, mode="clip")
+        unsure = np.flatnonzero(piece < 0)
+        if unsure.size > 128:
+            level, guess = y[unsure], ~piece[unsure]
+            guess += level > self._inner[guess]
+            piece[unsure] = guess
+            unsure = unsure[level > self._inner.take(guess, mode="clip")]
+        piece[unsure] = np.searchsorted(self._inner, y[unsure])
+        return piece
+
+
+def linear_inverse(times: Floats, levels: Floats) -> InverseTable:
+    """Invert a piecewise-linear cumulative rate exactly. A repeated time is a jump."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        slopes = np.minimum(np.diff(times) / np.diff(levels), np.finfo(float).max)
+    return InverseTable(levels, _linear, slopes, times[:-1])
+
+
+def quadratic_inverse(knots: Floats, rates: Floats, levels: Floats) -> InverseTable:
+    """Invert the integral of a piecewise-linear rate exactly."""
+    # The floor keeps the formula's divisor positive where a piece starts from a rate of zero.
+    half = np.maximum(rates[:-1] / 2, 1e-300)
+    return InverseTable(levels, _quadratic, np.diff(rates) / np.diff(knots) / 2, half, knots[:-1])
+
+
+def cubic_inverse(cumulative: Callable[[Floats], Floats], breaks: Floats) -> InverseTable:
+    """Invert any continuous cumulative rate to within `INVERSE_ERROR` of its total.
+
+    Each piece is the cubic through four points of the inverse. A piece is halved until that cubic
+    is increasing and accurate between the points; near a zero of the rate, where the inverse is
+    no cubic, halving goes on until a straight line will do.
+    """
+    level = np.maximum.accumulate(cumulative(breaks))
+    total = level[-1]
+    allowed = 0.4 * INVERSE_ERROR * total  # The largest error can fall between the probes.
+    left, right, low, high = breaks[:-1], breaks[1:], level[:-1], level[1:]
+    accepted = []
+    while left.size:
+        width, rise = right - left, high - low
+        grain = np.spacing(np.maximum(np.abs(left), np.abs(right)))
+        inner = left + width * np.array([[0.25], [0.5], [0.75]])
+        reached = np.clip(cumulative(inner.ravel()).reshape(3, -1), low, high)
+        with np.errstate(all="ignore"):
+            a, b, c = _cubic_through((reached[::2] - low) / rise, (inner[::2] - left) / width)
+            # Ordered Bezier control points make the cubic increasing.
+            curved = (a >= 0) & (a + b >= 0) & (a + 2 * b + 3 * c >= 0)
+            a, b, c = np.where(curved, [a, b, c], [[1.0], [0.0], [0.0]])
+            u = np.array([[0.1], [0.4], [0.6], [0.9]])
+            probes = np.clip(left + width * u * (a + u * (b + u * c)), left, right)
+            error = np.abs(cumulative(probes.ravel()).reshape(4, -1) - low - u * rise).max(axis=0)
+            done = curved & (error <= allowed + 2 * rise * grain / width)
+            done |= (rise <= allowed) | (width <= 4 * grain)
+            powers = np.array([c / rise**3, b / rise**2, a / rise]) * width
+        powers[:, rise <= 1e-30 * total] = 0.0
+        accepted.append(np.vstack([low, powers, left])[:, done])
+        left, right = np.hstack([[left, inner[1]], [inner[1], right]])[:, np.tile(~done, 2)]
+        low, high = np.hstack([[low, reached[1]], [reached[1], high]])[:, np.tile(~done, 2)]
+    pieces = np.hstack(accepted)
+    pieces = np.ascontiguousarray(pieces[:, np.argsort(pieces[-1])])
+    return InverseTable(np.append(pieces[0], total), _cubic, *pieces[1:])
+
+
+def _cubic_through(u: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Solve a u + b u² + c u³ = x at two inner points and at (1, 1)."""
+    bend = (x / u - 1) / (u - 1)
+    c = (bend[1] - bend[0]) / (u[1] - u[0])
+    b = bend[0] - c * (u[0] + 1)
+    return 1 - b - c, b, c
+
+
+def _linear(out: Floats, coefficients: Iterator[Any]) -> None:
+    out *= next(coefficients)
+    out += next(coefficients)
+
+
+def _quadratic(out: Floats, coefficients: Iterator[Any]) -> None:
+    # The root in the form that stays accurate as the slope goes to zero.
+    divisor = out * next(coefficients)
+    half_rate = next(coefficients)
+    divisor += half_rate * half_rate
+    np.sqrt(np.abs(divisor, out=divisor), out=divisor)
+    divisor += half_rate
+    out /= divisor
+    out += next(coefficients)
+
+
+def _cubic(out: Floats, coefficients: Iterator[Any]) -> None:
+    value = out * next(coefficients)
+    value += next(coefficients)
+    value *= out
+    value += next(coefficients)
+    out *= value
+    out += next(coefficients)

@@ -1,0 +1,214 @@
+"""Processes with a given rate: steps, straight lines, or any function."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .checks import as_floats, as_increasing, check_window
+from .clock import Clock, as_times
+from .frozen import Floats
+from .inverse import InverseTable, linear_inverse, quadratic_inverse
+from .process import Process
+from .quadrature import RunningIntegral
+
+
+class StepRate(Process):
+    """A piecewise-constant rate: ``rates[i]`` on ``(edges[i], edges[i + 1]]``.
+
+    Parameters
+    ----------
+    edges : array_like
+        Increasing times, not necessarily evenly spaced. The first and last are the window.
+    rates : array_like
+        Events per unit time in each step: one fewer than `edges`.
+    clock : Clock, optional
+        Gives the times a place in the calendar.
+
+    Examples
+    --------
+    >>> StepRate([0, 1, 3], [2, 5]).total
+    12.0
+    """
+
+    edges: Floats
+    rates: Floats
+    _levels: Floats
+
+    def __init__(self, edges: Any, rates: Any, *, clock: Clock | None = None) -> None:
+        edges = as_increasing(as_times(edges, clock, "edges"), "edges")
+        rates = _as_rates(rates, edges.size - 1, f"{edges.size} edges")
+        self._set(edges=edges, rates=rates, _levels=_running_total(rates * np.diff(edges)))
+        self._set(start=float(edges[0]), end=float(edges[-1]), clock=clock)
+
+    def _rate(self, t: Floats) -> Floats:
+        return self.rates[np.searchsorted(self.edges[1:-1], t, side="left")]
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return np.interp(t, self.edges, self._levels)
+
+    def _breaks(self) -> Floats:
+        return self.edges
+
+    @cached_property
+    def _inverse(self) -> InverseTable:
+        return linear_inverse(self.edges, self._levels)
+
+    @cached_property
+    def _majorant(self) -> Process:
+        return self
+
+    def _details(self) -> str:
+        return (
+            f"{self.rates.size:,} step(s), rates {self.rates.min():.4g} to {self.rates.max():.4g}"
+        )
+
+
+class LinearRate(Process):
+    """A piecewise-linear rate through the points ``(knots[i], rates[i])``.
+
+    Parameters
+    ----------
+    knots : array_like
+        Increasing times. The first and last are the window.
+    rates : array_like
+        Events per unit time at each knot.
+    clock : Clock, optional
+        Gives the times a place in the calendar.
+
+    Examples
+    --------
+    >>> LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4]).total
+    48.75
+    """
+
+    knots: Floats
+    rates: Floats
+    _levels: Floats
+
+    def __init__(self, knots: Any, rates: Any, *, clock: Clock | None = None) -> None:
+        knots = as_increasing(as_times(knots, clock, "knots"), "knots")
+        rates = _as_rates(rates, knots.size, f"{knots.size} knots")
+        levels = _running_total((rates[:-1] + rates[1:]) / 2 * np.diff(knots))
+        self._set(knots=knots, rates=rates, _levels=levels)
+        self._set(start=float(knots[0]), end=float(knots[-1]), clock=clock)
+
+    def _rate(self, t: Floats) -> Floats:
+        return np.maximum(np.interp(t, self.knots, self.rates), 0.0)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        piece = np.searchsorted(self.knots[1:-1], t, side="right")
+        area = (self.rates[piece] + self._rate(t)) / 2 * (t - self.knots[piece])
+        return np.minimum(self._levels[piece] + area, self._levels[piece + 1])
+
+    def _breaks(self) -> Floats:
+        return self.knots
+
+    @cached_property
+    def _inverse(self) -> InverseTable:
+        return quadratic_inverse(self.knots, self.rates, self._levels)
+
+    @cached_property
+    def _majorant(self) -> Process:
+        return self
+
+    def _details(self) -> str:
+        return f"{self.knots.size:,} knots, rates {self.rates.min():.4g} to {self.rates.max():.4g}"
+
+
+class FunctionRate(Process):
+    """A rate given as a Python function, integrated and inverted numerically.
+
+    The function is first scanned at about 160,000 points, and then more closely wherever it is not
+    smooth. A feature narrower than 1e-5 of the window can slip between those points: name its
+    place in `breaks`.
+
+    Parameters
+    ----------
+    rate : callable
+        Maps an array of times to their rates. A function of one number works too, more slowly.
+    end, start : float
+        The window; `start` is 0 by default.
+    breaks : array_like, optional
+        Times at which the rate jumps or has a very narrow peak.
+    clock : Clock, optional
+        Gives the times a place in the calendar.
+
+    Examples
+    --------
+    >>> round(FunctionRate(lambda t: t**2, end=3).total, 9)
+    9.0
+    """
+
+    _function: Callable[[Any], Any]
+    _integral: RunningIntegral
+
+    def __init__(
+        self,
+        rate: Callable[[Any], Any],
+        end: Any,
+        *,
+        start: Any = 0.0,
+        breaks: Any = (),
+        clock: Clock | None = None,
+    ) -> None:
+        if not callable(rate):
+            raise TypeError("rate must be a function of time; for given values use StepRate.")
+        self._set(clock=clock)
+        start, end = self._one_time(start, "start"), self._one_time(end, "end")
+        check_window(start, end)
+        self._set(start=start, end=end)
+        edges = np.union1d(np.linspace(start, end, 2**14 + 1), self._inside(breaks, "breaks"))
+        try:
+            rate(edges[1:4].copy())
+        except (TypeError, ValueError):
+            rate = np.vectorize(rate, otypes=[float])
+        self._set(_function=rate)
+        self._set(_integral=RunningIntegral(self._finite_rate, edges))
+
+    def _rate(self, t: Floats) -> Floats:
+        rates = np.asarray(self._function(t.copy()), dtype=float)
+        if rates.shape not in ((), t.shape):
+            raise ValueError(
+                f"The rate function returned shape {rates.shape} for {t.size} times; it must "
+                "return one rate for each."
+            )
+        rates = np.broadcast_to(rates, t.shape).copy()
+        for i in np.flatnonzero(~(rates >= 0))[:1]:
+            fault = "NaN" if np.isnan(rates[i]) else f"negative ({rates[i]:.6g})"
+            raise ValueError(
+                f"The rate is {fault} at t = {t[i]:.12g}; it must be zero or more throughout the "
+                "window. To cut it off at zero, use np.maximum(rate, 0)."
+            )
+        return rates
+
+    def _finite_rate(self, t: Floats) -> Floats:
+        rates = self._rate(t)
+        for i in np.flatnonzero(np.isinf(rates))[:1]:
+            raise ValueError(
+                f"The rate is infinite at t = {t[i]:.12g}; cap it, or move the window."
+            )
+        return rates
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return self._integral(t)
+
+    def _breaks(self) -> Floats:
+        return self._integral.edges
+
+
+def _as_rates(rates: Any, number: int, given: str) -> Floats:
+    rates = as_floats(rates, "rates").copy()
+    if rates.shape != (number,):
+        raise ValueError(f"{given} need a flat list of {number} rate(s), not shape {rates.shape}.")
+    for i in np.flatnonzero(rates < 0)[:1]:
+        raise ValueError(f"Rate {i} is negative ({rates[i]:.6g}); every rate must be zero or more.")
+    return rates
+
+
+def _running_total(areas: Floats) -> Floats:
+    levels = np.concatenate([[0.0], np.cumsum(areas)])
+    if not np.isfinite(levels[-1]):
+        raise ValueError("The expected number of events overflows; check the rates' unit.")
+    return levels

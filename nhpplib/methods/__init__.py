@@ -1,0 +1,1 @@
+"""The estimation methods: each module holds a model and its fit."""

@@ -1,0 +1,254 @@
+"""The two models that Leemis (1991) argues against: fixed steps and the power law."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_count, as_floats, as_increasing, as_number, check_memory
+from ..core.clock import Clock, as_duration, as_times
+from ..core.events import Events, check_events
+from ..core.exposure import Exposure
+from ..core.frozen import Floats
+from ..core.process import Process
+from ..core.rates import StepRate
+from .intervals import gamma_interval, normal_quantile
+
+
+def fit_steps(events: Events, edges: Any) -> "StepFit":
+    """Estimate a constant rate in each cell: its events over the system-time observed in it.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    edges : array_like, int or str
+        The cells' boundaries, which must enclose every event; or a number of equal cells; or, for
+        timestamps, a width such as "1h". A number on a boundary counts in the cell that it ends,
+        and a timestamp in the cell that it begins, since clocks round down.
+
+    Returns
+    -------
+    StepFit
+    """
+    check_events(events)
+    edges, times = _cell_edges(events, edges), events.times
+    if times.size and (times[0] < edges[0] or times[-1] > edges[-1]):
+        raise ValueError(
+            f"The events run from {times[0]:.12g} to {times[-1]:.12g}, outside the edges "
+            f"({edges[0]:.12g}, {edges[-1]:.12g}]; extend the edges to cover them."
+        )
+    inner = np.searchsorted(times, edges[1:-1], side="left" if events.clock else "right")
+    counts = np.diff(inner, prepend=0, append=times.size)
+    return StepFit(edges, counts, np.diff(events.exposure.integral(edges)), events.clock)
+
+
+class StepFit(StepRate):
+    """The result of `fit_steps`.
+
+    Attributes
+    ----------
+    edges, rates : ndarray
+        The cells and their rates.
+    counts, observed : ndarray
+        The events in each cell, and the time observed in it, summed over systems.
+    """
+
+    counts: Floats
+    observed: Floats
+
+    def __init__(self, edges: Any, counts: Any, observed: Any, clock: Clock | None = None) -> None:
+        counts, observed = (
+            as_floats(counts, "counts").copy(),
+            as_floats(observed, "observed").copy(),
+        )
+        for cell in np.flatnonzero(observed <= 0)[:1]:
+            raise ValueError(
+                f"Nobody observed the cell ({edges[cell]:.12g}, {edges[cell + 1]:.12g}], so it has "
+                "no rate. Choose edges that give every cell some observed time."
+            )
+        super().__init__(edges, counts / observed, clock=clock)
+        self._set(counts=counts, observed=observed)
+
+    def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
+        """Return pointwise gamma limits (lower, upper) for Λ(t), if the rate is truly stepped."""
+        t, weights = self._inside(t), np.diff(self.edges) / self.observed
+        cell = np.searchsorted(self.edges[1:-1], t)
+        partial = (t - self.edges[cell]) / self.observed[cell]
+        variance = np.append(0.0, np.cumsum(self.counts * weights**2))[cell]
+        largest = np.maximum(np.append(0.0, np.maximum.accumulate(weights))[cell], partial)
+        variance = variance + self.counts[cell] * partial**2
+        return gamma_interval(self.cumulative(t), variance, largest, level)
+
+
+def fit_power_law(events: Events, *, origin: Any = 0.0) -> "PowerLawFit":
+    """Fit the power-law (Weibull, Crow-AMSAA) process Λ(t) = (αt)^β by maximum likelihood.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    origin : float or timestamp, default 0
+        The time of age zero, from which t is measured.
+
+    Returns
+    -------
+    PowerLawFit
+        With no events, the zero process.
+    """
+    check_events(events)
+    origin = as_number(as_times(origin, events.clock, "origin"), "origin")
+    exposure, values = events.exposure, events.values
+    if origin > events.start:
+        raise ValueError(
+            f"Observation starts at {events.start:.12g}, before age zero; pass "
+            f"origin={events.start:.12g} or earlier."
+        )
+    if not values.size:
+        return PowerLawFit(1.0, 0, exposure, origin, events.clock)
+    if values.min() == origin:
+        raise ValueError(
+            "An event at age zero leaves the power law's likelihood without a maximum. If times "
+            "were rounded, use events.spread first; otherwise give an earlier origin."
+        )
+    mean_log = float(_log_age(values, origin, events.end).mean())
+    shape = _solve_shape(mean_log, _log_age(exposure.edges, origin, events.end), exposure.at_risk)
+    return PowerLawFit(shape, values.size, exposure, origin, events.clock)
+
+
+class PowerLawFit(Process):
+    """The result of `fit_power_law`: Λ(t) = (α (t − origin))^β − (α (start − origin))^β.
+
+    Attributes
+    ----------
+    shape, scale : float
+        β and α. The rate rises if β > 1 and falls if β < 1.
+    count : int
+        The number of events fitted.
+    """
+
+    shape: float
+    count: int
+    exposure: Exposure
+    origin: float
+    _log_edges: Floats
+    _moments: Floats
+
+    def __init__(
+        self,
+        shape: float,
+        count: int,
+        exposure: Exposure,
+        origin: float,
+        clock: Clock | None = None,
+    ) -> None:
+        start, end = float(exposure.edges[0]), float(exposure.edges[-1])
+        if not (as_number(shape, "shape") > 0 and as_number(origin, "origin") <= start):
+            raise ValueError("A power law needs a positive shape, and an origin by its start.")
+        log_edges = _log_age(exposure.edges, origin, end)
+        self._set(shape=float(shape), count=as_count(count, "count", 0), exposure=exposure)
+        self._set(origin=float(origin), start=start, end=end, clock=clock, _log_edges=log_edges)
+        self._set(_moments=np.diff(_powers(shape, log_edges)) @ exposure.at_risk)
+
+    @property
+    def scale(self) -> float:
+        """α, in units of 1 / time."""
+        return float(self._at_end ** (1 / self.shape) / (self.end - self.origin))
+
+    def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
+        """Return pointwise limits (lower, upper) for Λ(t), by the delta method on log Λ(t)."""
+        t, z = self._inside(t), normal_quantile(level)
+        if not self.count:  # No shape can be estimated; bound the expected count that was missed.
+            with np.errstate(divide="ignore"):
+                upper = -np.log((1 - level) / 2) / self.exposure.at_risk.min()
+            return np.zeros(t.shape)[()], np.where(t > self.start, upper, 0.0)[()]
+        mass, first, second = self._moments
+        information = self.count * (1 / self.shape**2 + second / mass - (first / mass) ** 2)
+        rise = _powers(self.shape, _log_age(t.ravel(), self.origin, self.end))
+        rise -= _powers(self.shape, self._log_edges[:1])
+        slope = np.divide(rise[1], rise[0], out=np.zeros(t.size), where=rise[0] > 0) - first / mass
+        factor = np.exp(z * np.sqrt(1 / self.count + slope**2 / information)).reshape(t.shape)
+        return self.cumulative(t) / factor, self.cumulative(t) * factor
+
+    @property
+    def _at_end(self) -> float:
+        """(α × the age at the end)^β."""
+        return float(self.count / self._moments[0])
+
+    def _rate(self, t: Floats) -> Floats:
+        span = self.end - self.origin
+        with np.errstate(divide="ignore"):
+            return self._at_end * self.shape / span * ((t - self.origin) / span) ** (self.shape - 1)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        power = np.exp(self.shape * _log_age(t, self.origin, self.end))
+        return self._at_end * np.maximum(power - np.exp(self.shape * self._log_edges[:1]), 0.0)
+
+    def _polished_inverse(self, y: Floats) -> Floats:
+        log_age = np.log(y / self._at_end + np.exp(self.shape * self._log_edges[0])) / self.shape
+        t = self.origin + (self.end - self.origin) * np.exp(log_age)
+        return np.clip(t, self.start, self.end)
+
+    @cached_property
+    def _majorant(self) -> Process:
+        edges = self._breaks()
+        rates = self._rate(edges)
+        if np.isinf(rates[0]):
+            raise ValueError("The rate is unbounded at age zero; use method='inversion'.")
+        return StepRate(edges, np.maximum(rates[:-1], rates[1:]), clock=self.clock)
+
+    def _details(self) -> str:
+        return f"shape {self.shape:.4g}, scale {self.scale:.4g}"
+
+
+def _cell_edges(events: Events, edges: Any) -> Floats:
+    if np.ndim(edges):
+        return as_increasing(as_times(edges, events.clock, "edges"), "edges")
+    span = events.end - events.start
+    if isinstance(edges, int | float | np.number) and not isinstance(edges, np.timedelta64):
+        cells = as_count(edges, "edges, as a number of cells,")
+        width = span / cells
+    else:
+        width = as_duration(edges, events.clock, "cell width")
+        cells = max(1, int(np.ceil(span / width - 1e-9)))
+    check_memory(8 * cells, "Use fewer cells.")
+    inner = events.start + width * np.arange(cells)
+    if events.clock:  # Land on the very numbers that timestamps on the boundaries have.
+        inner[1:] = np.round(inner[1:] * events.clock.seconds, 6) / events.clock.seconds
+    return np.append(inner, events.end)
+
+
+def _log_age(t: Floats, origin: float, end: float) -> Floats:
+    """Return log(age / age at the end), accurately even if the window is far from the origin."""
+    with np.errstate(divide="ignore"):
+        if t.size and t.min() - origin > (end - origin) / 2:
+            return np.log1p((t - end) / (end - origin))
+        return np.log((t - origin) / (end - origin))
+
+
+def _powers(shape: float, log_age: Floats) -> Floats:
+    """Return age^shape and its first two derivatives in shape, as three rows."""
+    return np.exp(shape * log_age) * np.where(np.isinf(log_age), 0, log_age) ** np.c_[0:3]
+
+
+def _solve_shape(mean_log: float, log_edges: Floats, at_risk: Floats) -> float:
+    """Find the shape whose expected log age equals the observed one."""
+    if at_risk.size == 1 and np.isinf(log_edges[0]) and mean_log < 0:
+        return -1 / mean_log
+    from scipy.optimize import brentq
+
+    def score(log_shape: float) -> float:
+        mass, first, _ = np.diff(_powers(np.exp(log_shape), log_edges)) @ at_risk
+        return float(np.exp(-log_shape) - first / mass + mean_log)
+
+    depth = max(-mean_log, -log_edges[np.isfinite(log_edges)][0])
+    with np.errstate(all="ignore"):
+        grid = np.arange(-11.0, 16.0) - np.log(depth)
+        signs = np.array([score(log_shape) for log_shape in grid])
+    for cell in np.flatnonzero((signs[:-1] > 0) & (signs[1:] <= 0))[:1]:
+        return float(np.exp(brentq(score, grid[cell], grid[cell + 1], xtol=1e-14)))
+    raise ValueError(
+        "The power law's likelihood has no maximum: the events crowd one end of the window more "
+        "than any positive shape allows. Move origin= to the start of observation, or use "
+        "fit_eptf or fit_nonparametric."
+    )

@@ -1,0 +1,35 @@
+"""Confidence intervals for a weighted sum of Poisson counts."""
+
+import numpy as np
+
+from ..core.checks import check_level
+from ..core.frozen import Floats
+
+
+def normal_quantile(level: float) -> float:
+    """Return z such that a standard normal variable lies within ±z with probability `level`."""
+    from scipy.special import ndtri
+
+    check_level(level)
+    return float(ndtri((1 + level) / 2))
+
+
+def gamma_interval(
+    mean: Floats, variance: Floats, weight: Floats, level: float
+) -> tuple[Floats, Floats]:
+    """Return the gamma interval of Fay and Feuer (1997), given the largest `weight` of any count.
+
+    With equal weights it is the exact Poisson interval.
+    """
+    from scipy.special import gammaincinv
+
+    def quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = variance / mean * gammaincinv(mean**2 / variance, probability)
+        return np.where(variance > 0, value, 0.0)[()]
+
+    check_level(level)
+    return (
+        quantile(mean, variance, (1 - level) / 2),
+        quantile(mean + weight, variance + weight**2, (1 + level) / 2),
+    )

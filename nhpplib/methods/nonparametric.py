@@ -1,0 +1,255 @@
+"""The piecewise-linear estimator of Leemis (1991), with the overlapping windows of Leemis (2002).
+
+The notebooks ``leemis_1991`` and ``leemis_2002`` derive it and reproduce both.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_floats
+from ..core.clock import Clock, as_times
+from ..core.events import Events, check_events
+from ..core.exposure import Exposure
+from ..core.frozen import Floats
+from ..core.inverse import InverseTable, linear_inverse
+from ..core.process import Process
+from ..core.rates import LinearRate, StepRate
+from .intervals import gamma_interval, normal_quantile
+
+
+def fit_nonparametric(
+    events: Events, *, breaks: Any = (), break_method: str = "slope"
+) -> "NonparametricFit":
+    """Estimate the cumulative rate by straight lines between the pooled event times.
+
+    In a region where k systems are observed and n events occur, the estimate rises by
+    n / ((n + 1) k) over each of the n + 1 gaps, so by n / k in all. Tied times make it jump.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    breaks : list of (float, float), optional
+        Intervals (a, b] in which no event can occur, such as a lunch break.
+    break_method : {"slope", "midpoint"}
+        The paper's two ways to flatten the estimate over a break. "slope" cuts the break out of
+        the time axis, so the slopes either side match; "midpoint" holds the value that the
+        unmodified estimate has at (a + b) / 2.
+
+    Returns
+    -------
+    NonparametricFit
+    """
+    check_events(events)
+    if len(breaks) and np.shape(breaks)[1:] != (2,):
+        raise ValueError("breaks must be a list of (start, end) pairs, such as [(12, 13)].")
+    pairs = [as_times(pair, events.clock, "breaks") for pair in breaks]
+    return NonparametricFit(events.times, events.exposure, pairs, break_method, events.clock)
+
+
+class NonparametricFit(Process):
+    """The result of `fit_nonparametric`.
+
+    As in the paper, `cumulative` at a tied time is the value just before the jump; at the end of a
+    region it is the value just after. `rate` is the slope between events and leaves the jumps out.
+    Simulation keeps them, and so can give ties.
+
+    Attributes
+    ----------
+    times : ndarray
+        The pooled event times.
+    exposure : Exposure
+        The regions, and the number of systems observed in each.
+    knots, levels : ndarray
+        The corners of the estimate. A time is repeated where it jumps.
+    """
+
+    times: Floats
+    exposure: Exposure
+    breaks: Floats
+    break_method: str
+    knots: Floats
+    levels: Floats
+
+    def __init__(
+        self,
+        times: Any,
+        exposure: Exposure,
+        breaks: Any = (),
+        break_method: str = "slope",
+        clock: Clock | None = None,
+    ) -> None:
+        if break_method not in ("slope", "midpoint"):
+            raise ValueError(f"break_method must be 'slope' or 'midpoint', not {break_method!r}.")
+        self._set(start=float(exposure.edges[0]), end=float(exposure.edges[-1]), clock=clock)
+        times = np.sort(self._inside(times, "times"), kind="stable")
+        breaks = _merged(self._inside(as_floats(breaks, "breaks"), "breaks").reshape(-1, 2), times)
+        _require_observed(exposure, breaks)
+        knots, levels = _corners(times, exposure)
+        if breaks.size:
+            knots, levels = _flatten_breaks(knots, levels, breaks, break_method, exposure.edges)
+        self._set(times=times, exposure=exposure, breaks=breaks, break_method=break_method)
+        self._set(knots=knots, levels=levels)
+
+    def band(self, t: Any, level: float = 0.95, *, method: str = "normal") -> tuple[Any, Any]:
+        """Return pointwise confidence limits (lower, upper) for Λ(t).
+
+        Parameters
+        ----------
+        t : array_like
+            Times in the window.
+        level : float, default 0.95
+            The confidence level.
+        method : {"normal", "exact", "gamma"}
+            "normal" is the papers' Λ̂ ± z √V, cut off at 0, where V adds up the rise of Λ̂ in each
+            region divided by its k. It covers too seldom when few events precede `t`. "exact" is
+            the Poisson interval for the count up to `t`; it covers at least `level` of the time,
+            and needs a common window. "gamma" (Fay and Feuer 1997) equals "exact" there, and
+            extends it to unequal exposure without that guarantee.
+        """
+        t, exposure = self._inside(t), self.exposure
+        weights = 1 / np.where(exposure.at_risk > 0, exposure.at_risk, np.inf)
+        region = exposure.region(t)
+        if method == "normal":
+            estimate, at_edges = self.cumulative(t), self.cumulative(exposure.edges)
+            variance = np.concatenate([[0.0], np.cumsum(np.diff(at_edges) * weights)])[region]
+            variance = variance + np.maximum(estimate - at_edges[region], 0) * weights[region]
+            half = normal_quantile(level) * np.sqrt(variance)
+            return np.maximum(estimate - half, 0.0), estimate + half
+        if method not in ("exact", "gamma"):
+            raise ValueError(f"method must be 'normal', 'exact' or 'gamma', not {method!r}.")
+        if method == "exact" and np.ptp(weights[weights > 0]) > 0:
+            raise ValueError(
+                "The exact interval needs the same number of systems observed throughout; "
+                "with unequal exposure use method='gamma'."
+            )
+        each = np.append(0.0, weights[exposure.region(self.times)])
+        seen = np.searchsorted(self.times, t, side="right")
+        largest = np.maximum.accumulate(weights)[region] * (t > self.start)
+        return gamma_interval(np.cumsum(each)[seen], np.cumsum(each**2)[seen], largest, level)
+
+    def linear_rate(self) -> LinearRate:
+        """Return the piecewise-linear rate that joins the midpoints of this one's steps.
+
+        It is constant on the two half-gaps at the ends. Its integral need not equal `total`.
+        """
+        gaps = np.diff(self.knots)
+        if self.breaks.size:
+            raise ValueError("Joining midpoints would bridge the breaks; fit without breaks.")
+        if not gaps.all():
+            raise ValueError(
+                f"The piecewise-linear rate needs untied data, but the estimate jumps at "
+                f"t = {self.knots[np.argmin(gaps)]:.12g}, where an event coincides with another "
+                "or with the edge of a region. If times were rounded, use events.spread first."
+            )
+        rates, middles = np.diff(self.levels) / gaps, self.knots[:-1] + gaps / 2
+        knots, first = np.unique(np.r_[self.start, middles, self.end], return_index=True)
+        return LinearRate(knots, np.r_[rates[0], rates, rates[-1]][first], clock=self.clock)
+
+    def _rate(self, t: Floats) -> Floats:
+        after = np.searchsorted(self.knots, np.maximum(t, np.nextafter(self.start, np.inf)))
+        rise = self.levels[after] - self.levels[after - 1]
+        return rise / (self.knots[after] - self.knots[after - 1])
+
+    def _passed(self, t: Floats) -> Floats:
+        return np.interp(t, self.knots, self.levels) * (t > self.start)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        first, edges = np.searchsorted(self.knots, t), self.exposure.edges
+        at_corner = (self.knots[first] == t) & (edges[np.searchsorted(edges, t)] != t)
+        return np.where(at_corner, self.levels[first], self._passed(t))
+
+    def _breaks(self) -> Floats:
+        return np.unique(self.knots)
+
+    @cached_property
+    def _inverse(self) -> InverseTable:
+        return linear_inverse(self.knots, self.levels)
+
+    @cached_property
+    def _majorant(self) -> Process:
+        if (np.diff(self.levels)[np.diff(self.knots) == 0] > 0).any():
+            raise ValueError("No rate bounds the jumps at tied times; use method='inversion'.")
+        edges = self._breaks()
+        return StepRate(edges, self._rate(edges[1:]), clock=self.clock)
+
+    def _checked_bound(self, bound: Any, start: float, end: float) -> Process:
+        own = self._majorant  # Refuses jumps, which a check of rates alone would miss.
+        return own if bound is None else super()._checked_bound(bound, start, end)
+
+    def _details(self) -> str:
+        return f"from {self.times.size:,} events in {len(self.exposure):,} region(s)"
+
+
+def _corners(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+    """Merge region edges with event times, and give each the estimate's value there."""
+    counts = np.bincount(exposure.region(times), minlength=len(exposure))
+    before = np.concatenate([[0], np.cumsum(counts)])
+    knots = np.insert(times, before, exposure.edges)
+    rises = counts / np.maximum(exposure.at_risk, 1e-300)
+    at_edges = np.concatenate([[0.0], np.cumsum(rises)])
+    levels = np.arange(knots.size, dtype=float)
+    levels[:-1] -= np.repeat(before[:-1] + np.arange(counts.size), counts + 1)
+    levels[:-1] *= np.repeat(rises / (counts + 1), counts + 1)
+    levels[:-1] += np.repeat(at_edges[:-1], counts + 1)
+    levels[-1] = at_edges[-1]
+    return knots, levels
+
+
+def _merged(breaks: Floats, times: Floats) -> Floats:
+    """Check the breaks, sort them, and join those that touch."""
+    merged: list[list[float]] = []
+    for a, b in sorted(breaks.tolist()):
+        if not b > a:
+            raise ValueError(
+                f"The break ({a:.12g}, {b:.12g}] is reversed or empty; it needs a < b."
+            )
+        first, last = np.searchsorted(times, (a, b), side="right")
+        if last > first:
+            raise ValueError(
+                f"The event at {times[first]:.12g} lies inside the break ({a:.12g}, {b:.12g}], "
+                "where none can occur; shorten the break or remove the event."
+            )
+        if merged and a <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], b)
+        else:
+            merged.append([a, b])
+    return np.array(merged).reshape(-1, 2)
+
+
+def _require_observed(exposure: Exposure, breaks: Floats) -> None:
+    for region in np.flatnonzero(exposure.at_risk == 0):
+        a, b = exposure.edges[region : region + 2]
+        if not ((breaks[:, 0] <= a) & (b <= breaks[:, 1])).any():
+            raise ValueError(
+                f"Nobody observed the stretch ({a:.12g}, {b:.12g}]: no system is at risk there, so "
+                "this estimator has no data for it. Fit the observed parts separately, name it in "
+                "breaks= if no event can occur there, or bridge it with fit_eptf or fit_power_law."
+            )
+
+
+def _flatten_breaks(
+    knots: Floats, levels: Floats, breaks: Floats, method: str, edges: Floats
+) -> tuple[Floats, Floats]:
+    """Add a corner at each end of each break, at a level that makes the break flat."""
+    a, b = breaks.T
+    gap = np.column_stack([np.searchsorted(knots, a, "right"), np.searchsorted(knots, b, "left")])
+    left, right = knots[gap - 1], knots[gap]
+    if method == "midpoint":
+        share = (breaks.mean(axis=1, keepdims=True) - left) / (right - left)
+        # A region must still begin and end at its own level.
+        share[(a[:, None] <= left) & np.isin(left, edges)] = 0.0
+        share[b[:, None] >= right] = 1.0
+    else:
+        opened = np.cumsum(a - np.append(knots[0], b[:-1])).repeat(2)
+        corners = np.r_[knots[0], breaks.ravel(), knots[-1]]
+        open_time = np.r_[0.0, opened, opened[-1] + knots[-1] - b[-1]]
+        low, here, high = (np.interp(t, corners, open_time) for t in (left, breaks, right))
+        share = np.divide(here - low, high - low, out=np.ones(gap.shape), where=high > low)
+    held = levels[gap - 1] + np.clip(share, 0, 1) * (levels[gap] - levels[gap - 1])
+    held = np.where(share >= 1, levels[gap], np.minimum(held, levels[gap]))
+    return np.insert(knots, gap.ravel(), breaks.ravel()), np.insert(
+        levels, gap.ravel(), held.ravel()
+    )
