@@ -1,0 +1,327 @@
+import datetime
+import gzip
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nhpplib as nh
+from nhpplib.io import decoding, tables
+
+STAMPS = pd.to_datetime(["2021-03-04 08:15:00", "2021-03-14 13:05:00", "2021-03-25 00:30:00"])
+LOG = "id,time,site\n1,2021-03-04 08:15,Café\n2,2021-03-14 13:05,Nord\n3,2021-03-25 00:30,Nord\n"
+FLEET = "Engine,Days,Count,Event\nA,5,2,Repair\nB,7,0,End\nA,9,0,End\nC,1,1,Repair\nC,4,0,End\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "events.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return nh.read_events(path, **options)
+
+    return read
+
+
+def lists(events):
+    return [list(times) for times in events]
+
+
+def notes(events):
+    return " ".join(events.notes)
+
+
+def workbook(tmp_path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    return tmp_path / "book.xlsx"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(LOG.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")),
+        LOG.replace("Café", "Москва Север").encode("cp1251"),
+        gzip.compress(LOG.encode(), mtime=0),
+        *(LOG.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n", "\n  \n")),
+        *(LOG.replace(",", mark) for mark in (";", "\t", "|", ", ", " ", "   ")),
+        "sep=;\n" + LOG.replace(",", ";"),
+        "Arrivals, spring\n\n" + LOG,
+        "Arrivals,,\nPrinted,2024-01-31,\n,,\n" + LOG,
+        "# from the front desk\n" + LOG.replace("\n2,", "\n# lunch\n2,"),
+        LOG.replace("site\n", "site\n,(local),\n"),
+        LOG.upper(),
+        f"```csv\n{LOG}```\n",
+        LOG.partition("\n")[2],
+        LOG.replace("Café", '"two\nlines, and a comma"'),
+        LOG + "Total,,3\n",
+        "\n".join(LOG.splitlines()[n] for n in (0, 3, 1, 2)),
+        LOG.replace("time", "date,clock").replace(" ", ","),
+    ],
+    ids=lambda content: "",
+)
+def test_an_ordinary_file_reads_as_the_clean_one(read, content):
+    events = read(content)
+    assert list(events.timestamps) == list(STAMPS)
+    assert (len(events), events.start, events.end) == (1, 0, 22)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%dT%H:%M:%S.%f",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d.%m.%y %H:%M",
+        "%Y/%m/%d %I:%M%p",
+        "%d-%b-%Y %H:%M",
+        "%A, %B %d, %Y %I:%M %p",
+        "%a %b %d %H:%M:%S %Y",
+        "%Y%m%dT%H%M%S",
+        "%Y%m%d%H%M%S",
+    ],
+)
+def test_timestamp_forms(read, form):
+    assert list(read("date\n" + "\n".join(STAMPS.strftime(form))).timestamps) == list(STAMPS)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(
+    st.lists(
+        st.datetimes(datetime.datetime(1990, 1, 1), datetime.datetime(2040, 1, 1)), min_size=1
+    ),
+    st.sampled_from(["%Y-%m-%d %H:%M:%S.%f", "%d/%m/%Y %I:%M:%S.%f %p", "%d %B %Y %H:%M:%S.%f"]),
+)
+def test_any_timestamps_come_back(tmp_path_factory, stamps, form):
+    path = tmp_path_factory.mktemp("stamps") / "log.csv"
+    path.write_text("\n".join(stamp.strftime(form) for stamp in stamps))
+    miss = nh.read_events(path, dayfirst=True).timestamps - pd.DatetimeIndex(sorted(stamps))
+    assert abs(miss).max() <= pd.Timedelta("1us")
+
+
+@pytest.mark.parametrize(
+    ("content", "times"),
+    [
+        ("1.5\n0.25\n3e1\n", [0.25, 1.5, 30]),
+        ("time\n1,5\n2,25\n", [1.5, 2.25]),
+        ("id;time\n1;1,5\n2;1.200,25\n", [1.5, 1200.25]),
+        ("id;time\n1;1,125\n2;2,250\n", [1.125, 2.25]),
+        ("id;time\n1;1\xa0200,5\n2;３\n", [3, 1200.5]),
+        ('id,time\n1,850\n2,"1,200"\n', [850, 1200]),
+        ("time\n1.125\n2.250\n", [1.125, 2.25]),
+        ("# time\n1\n2\n", [1, 2]),
+        (",x\n0,1.5\n1,2.5\n2,4\n", [1.5, 2.5, 4]),
+        ('"x"\n"1" 1.5\n"2" 2.5\n"3" 4\n', [1.5, 2.5, 4]),
+        ("1 2 4 8\n9 12\n", [1, 2, 4, 8, 9, 12]),
+        ("arrival_time,service_time\n1,9\n2,8\n", [1, 2]),
+        ("interarrival time\n1\n0.5\n2\n", [1, 1.5, 3.5]),
+        ("time\n8:15\n12:30:00 AM\n1:45 pm\n", [0.5, 8.25, 13.75]),
+    ],
+)
+def test_numbers_and_clock_times(read, content, times):
+    assert lists(read(content)) == [times]
+
+
+def test_numbers_that_stand_for_dates(read):
+    excel = "\n".join(["44259.34375", "44269.5451388889", "44280.0208333333"])
+    assert list(read("Date\n" + excel).timestamps) == list(STAMPS)
+    assert list(read(excel, origin="excel").timestamps) == list(STAMPS)
+    with pytest.raises(ValueError, match="origin='excel'"):
+        read(excel)
+    assert read(excel, start=44000).times[0] == 44259.34375
+    assert read("timestamp\n1614845700000\n").timestamps[0] == STAMPS[0].tz_localize("UTC")
+    assert read("1.25\n", origin="2021-03-04 07:00", unit="h").timestamps[0] == STAMPS[0]
+    pair = "date,time\n2021-03-04,815\n2021-03-14,1305\n2021-03-25,30\n"
+    assert list(read(pair, time=("date", "time")).timestamps) == list(STAMPS)
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "first"),
+    [
+        ("t\n03/04/2021\n05/04/2021\n", "dayfirst=True.*dayfirst=False", {"dayfirst": False}, 0),
+        ("t\n21-03-14\n21-03-15\n", "year first or last", {"dayfirst": True}, 0),
+        ("arrival,exit time\n1,2\n", None, {"time": "Arrival"}, 1),
+        ("in,out\n8:00,9:00\n", "'in', 'out'.*time='in'", {"time": "out"}, 9),
+        ("a,b\n2021-01-01 6:00,2021-01-01 9:00\n", "'a', 'b'.*time=", {"time": 0}, 0.25),
+        ("1,5\n2,25\n", "decimal=','", {"decimal": ","}, 1.5),
+        ("id;time\nx;850\ny;1.200\n", "line 3.*decimal='.'.*decimal=','", {"decimal": ","}, 850),
+        ("unit,t,status\na,1,1\na,2,2\n", None, {"status": "status", "end_label": 2}, 1),
+        ("unit,t,status\na,1,Fail\na,2,Edn\nb,3,End\n", "line 3.*end_label", {"status": False}, 1),
+    ],
+)
+def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, message, options, first):
+    if message:
+        with pytest.raises(ValueError, match=message):
+            read(content)
+    assert read(content, **options).times[0] == first
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Title\n\ntime\n1\n\noops\n3\n", "line 6: 'oops'"),
+        ("time\noops\n2\n3\n", "line 2: 'oops'"),
+        ("1.5x\n2\n3\n", "line 1: '1.5x'"),
+        ("1\nn/a\n3\n4\n", "line 2: 'n/a'"),
+        ("time\n1\nNaN\n2\ninf\n3\n", "line 3: 'NaN'.*line 5"),
+        ("time\n1\n#N/A\n2\n", "line 3"),
+        ('note,time\n"a\nb",1\nc,\nd,3\n', "line 4: the empty cell"),
+        ("id,time\na,1\nb,2,5\nc,3\n", "line 3: the cells do not fit"),
+        ("time\n2021-02-28\n2021-02-30\n", "line 3.*not a date in the calendar"),
+        ("time\n2021-02-28 10:00\n2021-02-28 25:00\n", "line 3"),
+        ("time\n2021-02-28 10:00Z\n2021-02-28 11:00Z\n2021-02-28 12:00\n", "line 4.*zone"),
+        (FLEET + "C,6,1,Repair\n", "line 7.*after the row that ends"),
+        (FLEET + ",1,1,Repair\n", "line 7.*names no system"),
+        (FLEET + "A,1,1.5,Repair\n", "line 7.*whole number"),
+        (FLEET + "A,1,,Repair\n", "line 7.*empty"),
+        (FLEET + "A,12,0,End\n", "line 7.*second end"),
+    ],
+)
+def test_a_bad_row_is_reported_by_line_even_when_skipped(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+    line = re.match(r"line (\d+)", message)[1]
+    assert re.search(rf"Left out.* lines? {line}\b", notes(read(content, skip_bad=True)))
+
+
+def test_line_numbers_and_day_order_hold_across_blocks(read, monkeypatch):
+    monkeypatch.setattr(tables, "_BLOCK_CELLS", 200)
+    rows = ["when,note", *["01/02/2021,x"] * 2500, '01/02/2021,"a\nb"', "", *["13/02/2021,x"] * 300]
+    assert read("\n".join(rows)).timestamps[0] == pd.Timestamp("2021-02-01")
+    with pytest.raises(ValueError, match="line 2805: 'soon'"):
+        read("\n".join([*rows, "soon,x"]))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "empty"),
+        ("time\n", {}, "no rows of data"),
+        (bytes(range(256)), {}, "neither text nor"),
+        (b"\xd0\xcf\x11\xe0rest", {}, "old .xls"),
+        (b"PK\x03\x04rest", {}, "damaged workbook"),
+        (gzip.compress(LOG.encode())[:-20], {}, "damaged"),
+        (LOG.encode("cp1252"), {"encoding": "utf-8"}, "encoding="),
+        ('a,time\nx,1\n"y,2\nz,3\n', {}, "line 3: a quotation mark"),
+        ("t\n13/01/2021\n01/14/2021\n", {}, "line 2.*line 3"),
+        (LOG, {"time": "when"}, "no column 'when'.*'id', 'time', 'site'"),
+        (LOG, {"gaps": True}, "dates"),
+        (LOG, {"end": "2021-03-20"}, "line 4.*after 2021-03-20"),
+        (LOG, {"start": "soon"}, "cannot read start='soon'"),
+        (LOG, {"zone": "Mars"}, "Unknown time zone"),
+        ("1\n2\n", {"split": "day"}, "unit="),
+        ("1\n2\n", {"start": "2021-01-01"}, "origin="),
+        ("1\n-2\n", {"gaps": True}, "line 2.*negative"),
+        ("time,count\n1,1e12\n", {}, "limit"),
+    ],
+    ids=lambda value: "",
+)
+def test_refusals(read, content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **options)
+
+
+def test_the_size_limit_applies_before_parsing(read, monkeypatch):
+    monkeypatch.setattr(decoding, "MAX_ROWS", 10)
+    with pytest.raises(ValueError, match="limit is 10 rows"):
+        read('"unparseable\n' * 20)
+
+
+def test_recurrence_table(read):
+    events = read(FLEET)
+    assert (lists(events), events.names) == ([[5, 5], [], [1]], ("A", "B", "C"))
+    assert list(events.ends) == [9, 7, 4]
+    named = read(FLEET.lower(), time="DAYS", by="engine", status="Event", count="count")
+    assert lists(named) == lists(events)
+
+
+def test_status_codes_start_rows_and_missing_ends(read):
+    assert list(read("id,t,status\n10,1,1\n10,4,0\n9,2,0\n").ends) == [2, 4]
+    assert lists(read("id,t,censored\n1,1,0\n1,4,1\n2,2,1\n")) == [[1], []]
+    events = read("unit,age,event\na,2,start\na,3,failure\na,8,end\nb,5,failure\n")
+    assert (list(events.starts), list(events.ends)) == ([2, 0], [8, 5])
+    assert "last event of 'b'" in notes(events)
+
+
+def test_columns_of_an_arrival_log_are_not_taken_for_a_recurrence_table(read):
+    events = read(
+        "id,time,status,unit\n" + "".join(f"{n},{t},ok,A\n" for n, t in enumerate(STAMPS))
+    )
+    assert (len(events), events.times.size) == (1, 3)
+
+
+def test_one_column_per_system_and_gaps(read):
+    assert lists(read("Day 1,Day 2\n1,2\n3,\n")) == [[1, 3], [2]]
+    assert lists(read("north,south\n1,2\n3,NA\n", by="columns", gaps=True)) == [[1, 4], [2]]
+    assert lists(read("day,time\n1,9:30\n1,10:00\n2,9:00\n")) == [[9.5, 10], [9]]
+    assert read("a,b,c\n1,2,3\n", time=["c", "a"]).names == ("c", "a")
+    assert lists(read("m,x\na,1\nb,5\na,2\n", by="m", gaps=True, start=10)) == [[11, 13], [15]]
+
+
+def test_daily_cycles_follow_the_local_clock_across_daylight_saving(read):
+    nine = pd.date_range("2021-03-26 09:00", periods=5, freq="D", tz="Europe/London")
+    written = "\n".join(stamp.isoformat() for stamp in nine)
+    in_utc = "\n".join(stamp.isoformat() for stamp in nine.tz_convert("UTC"))
+    assert lists(read(written, split="day", unit="h")) == [[9]] * 5
+    assert lists(read(in_utc, split="day", unit="h", zone="Europe/London")) == [[9]] * 5
+    assert list(read(in_utc, zone="Europe/London").timestamps) == list(nine)
+    mixed = read("2021-01-01T12:00+05:30\n2021-01-01T12:00-08:00\n", unit="h")
+    assert (list(mixed.times), mixed.clock.zone) == ([6.5, 20], "UTC")
+
+
+def test_split_with_opening_hours_keeps_quiet_days(read):
+    log = "2021-03-01 09:00\n2021-03-03 16:30\n"
+    events = read(log, split="day", start="8:00", end="5 pm", unit="h")
+    assert (lists(events), events.start, events.end) == ([[9], [], [16.5]], 8, 17)
+    with pytest.raises(ValueError, match=r"line 2.*outside the hours"):
+        read(log, split="day", start="8:00", end="16:00")
+    assert list(read(LOG, split="week").counts) == [1, 1, 0, 1]  # 4 March 2021 was a Thursday
+
+
+def test_counts_are_spread_over_their_intervals(read):
+    table = "time,calls\n2021-03-01 08:00,300\n2021-03-01 08:30,0\n2021-03-01 09:00,200\n"
+    events = read(table, spread=True, rng=1, unit="h")
+    assert (events.start, events.end) == (8, 9.5)
+    assert list(np.histogram(events.times, [8, 8.5, 9, 9.5])[0]) == [300, 0, 200]
+    assert events.times[:300].mean() == pytest.approx(8.25, abs=0.03)
+    assert np.array_equal(events.times, read(table, spread="30min", rng=1, unit="h").times)
+    assert read(table, spread=True, rounding="up", unit="h").start == 7.5
+    assert "per 30 minutes" in notes(read(table))
+
+
+def test_rounded_times_are_spread(read):
+    events = read("date\n2021-03-01\n2021-03-01\n2021-03-02\n", spread=True, rng=1)
+    assert list(np.floor(events.times)) == [0, 0, 1]
+    assert (np.unique(events.times).size, events.end) == (3, 2)
+
+
+def test_an_assumed_window_is_stated_and_a_given_one_is_not(read):
+    assert "assumed to end at 4, the last event" in notes(read("1\n4\n"))
+    assert "assumed" not in notes(read("1\n4\n", start=0, end=5))
+    assert read("year\n1900.5\n1950.5\n").start == 1900
+    events = read(LOG, start="1 March 2021", end=datetime.date(2021, 4, 1))
+    assert (events.start, events.end, events.clock.origin) == (0, 31, "2021-03-01T00:00:00")
+    assert read("time\n", end=5).times.size == 0
+
+
+def test_workbooks(tmp_path):
+    rows = [["Arrivals"], [], ["Date", "Time"], *([t.date(), t.time()] for t in STAMPS)]
+    path = workbook(tmp_path, Notes=[["See the next sheet"]], Log=rows)
+    assert list(nh.read_events(path).timestamps) == list(STAMPS)
+    path = workbook(tmp_path, A=[["t"], [1], [2], [1.125]], B=[["t"], [1], [None], ["x"], [2]])
+    with pytest.raises(ValueError, match=r"'A', 'B'.*sheet='A'"):
+        nh.read_events(path)
+    assert list(nh.read_events(path, sheet="a").times) == [1, 1.125, 2]
+    with pytest.raises(ValueError, match="line 4: 'x'"):
+        nh.read_events(path, sheet=1)
+    path = workbook(tmp_path, A=[["t"], [datetime.timedelta(hours=30, minutes=30)]])
+    assert list(nh.read_events(path).times) == [30.5]
