@@ -1,0 +1,281 @@
+"""Polynomials that rise from 0 to 1 on [0, 1], and their least-squares fit.
+
+A curve of degree r is held as R(x) = x + x (1 − x) Σ cⱼ Tⱼ(2x − 1), j = 0, ..., r − 2, where Tⱼ is
+a Chebyshev polynomial. Its ends are then exact, and its fit stays well conditioned at degrees
+where powers of x do not.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial import chebyshev as cheb
+
+from ..core.checks import as_count, as_floats
+from ..core.frozen import Floats, Frozen
+
+HIGHEST_DEGREE = 30
+_CHUNK = 8192  # Points at a time: a basis of this size stays in the processor's cache.
+_RIDGE = 1e-15  # Picks the straightest curve where the points leave the choice open.
+_DIP = 1e-7  # A slope this far below zero is rounding, not a fall.
+
+
+class MonotonePolynomial(Frozen):
+    """A polynomial R with R(0) = 0, R(1) = 1 and R′ ≥ 0 on the whole of [0, 1].
+
+    Call it to evaluate it.
+
+    Parameters
+    ----------
+    chebyshev : array_like
+        The cⱼ of R(x) = x + x (1 − x) Σ cⱼ Tⱼ(2x − 1). With none, R(x) = x.
+    """
+
+    chebyshev: Floats
+
+    def __init__(self, chebyshev: Any = ()) -> None:
+        self._set(chebyshev=_flat(chebyshev, "chebyshev").copy())
+        check_degree(self.degree, "The degree")
+        angles, slopes = _turning_points(self._slope)
+        if slopes.min() < -_DIP:
+            raise ValueError(
+                f"The polynomial falls at x = {np.cos(angles[slopes.argmin()] / 2) ** 2:.4g}, "
+                f"where its slope is {slopes.min():.3g}; it must not fall anywhere on [0, 1]."
+            )
+
+    @classmethod
+    def from_coefficients(cls, coefficients: Any) -> "MonotonePolynomial":
+        """Build R(x) = Σ βₖ xᵏ from β₁, ..., βᵣ, which must add up to 1."""
+        beta = _flat(coefficients, "coefficients")
+        if abs(beta.sum() - 1) > 1e-12 * np.abs(beta).sum():
+            raise ValueError(
+                f"The coefficients add up to {beta.sum():.12g}, but R(1) must be 1; "
+                "divide them by their sum."
+            )
+        quotient = np.cumsum(beta)[:-1] - 1
+        series = Polynomial(np.append(quotient, 0)).convert(kind=Chebyshev, domain=[0, 1])
+        return cls(_padded(series.coef, quotient.size))
+
+    @classmethod
+    def _rising(cls, chebyshev: Floats) -> "MonotonePolynomial":
+        """Adopt coefficients whose slope has just been checked."""
+        curve = cls.__new__(cls)
+        curve._set(chebyshev=chebyshev)
+        return curve
+
+    @property
+    def degree(self) -> int:
+        """The degree r."""
+        return self.chebyshev.size + 1
+
+    @property
+    def coefficients(self) -> Floats:
+        """β₁, ..., βᵣ in R(x) = Σ βₖ xᵏ. For display: at high degrees their sum cancels badly."""
+        slope = Chebyshev(self._slope, domain=[0, 1]).convert(kind=Polynomial).coef
+        return _padded(slope, self.degree) / np.arange(1, self.degree + 1)
+
+    @property
+    def control_points(self) -> Floats:
+        """The heights b₀ = 0, ..., bᵣ = 1 of the Bézier control points, which stand at x = k / r.
+
+        R(x) = Σ bₖ C(r, k) xᵏ (1 − x)ʳ⁻ᵏ. The heights need not be in order for R to rise.
+        """
+        r = self.degree
+        x, k = (1 + cheb.chebpts1(r)[:, None]) / 2, np.arange(r)
+        bernstein = np.array([comb(r - 1, i) for i in range(r)]) * x**k * (1 - x) ** (r - 1 - k)
+        steps = np.linalg.solve(bernstein, self.derivative(x.ravel())) / r
+        return np.r_[0.0, np.cumsum(steps)[:-1], 1.0]
+
+    def __call__(self, x: Any) -> Any:
+        """Return R(x); beyond [0, 1], the value at the nearer end."""
+        x = np.clip(x, 0.0, 1.0)
+        if self.degree == 1:
+            return x
+        return np.clip(x + x * (1 - x) * _series(self.chebyshev, x), 0.0, 1.0)
+
+    def derivative(self, x: Any) -> Any:
+        """Return R′(x); beyond [0, 1], the value at the nearer end."""
+        return np.maximum(_series(self._slope, np.clip(x, 0.0, 1.0)), 0.0)
+
+    def __repr__(self) -> str:
+        return f"MonotonePolynomial of degree {self.degree}"
+
+    @cached_property
+    def _slope(self) -> Floats:
+        return _slope_series(self.chebyshev)
+
+
+class MonotoneLeastSquares:
+    """Minimize Σ wᵢ (yᵢ − R(xᵢ))² over monotone polynomials R, at any degree up to `max_degree`.
+
+    The points are read once, so the cost of each `fit` does not depend on how many there are.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The points, with `x` in [0, 1].
+    weights : array_like, optional
+        The non-negative wᵢ; all 1 by default.
+    max_degree : int, default 20
+        The highest degree that will be asked for.
+    """
+
+    def __init__(self, x: Any, y: Any, weights: Any = None, max_degree: int = 20) -> None:
+        from scipy.linalg.lapack import dtrtri
+
+        self.max_degree = check_degree(max_degree, "max_degree")
+        x, y = _flat(x, "x"), _flat(y, "y")
+        weights = None if weights is None else _flat(weights, "weights")
+        if y.size != x.size or (weights is not None and weights.size != x.size):
+            raise ValueError("x, y and any weights must have the same length.")
+        if x.size and not 0 <= x.min() <= x.max() <= 1:
+            raise ValueError("x must lie in [0, 1]; divide it by the length of its interval.")
+        if weights is not None and (weights < 0).any():
+            raise ValueError("weights must not be negative.")
+        # The last row and column belong to the response, y − x.
+        self._gram = np.zeros((self.max_degree, self.max_degree))
+        for part, rows in _bases(x, self.max_degree):
+            rows *= x[part] * (1 - x[part])
+            rows[-1] = y[part] - x[part]
+            if weights is not None:
+                rows *= np.sqrt(weights[part])
+            self._gram += rows @ rows.T
+        if self.max_degree > 1:
+            mass = (x.size if weights is None else weights.sum()) or 1.0
+            slopes = _slope_matrix(self.max_degree)
+            normal = self._gram[:-1, :-1] / mass + _RIDGE * slopes.T @ slopes
+            # Triangular, so its leading block serves each lower degree.
+            self._whiten = dtrtri(np.linalg.cholesky(normal).T)[0]
+            self._target = self._gram[-1, :-1] / mass @ self._whiten
+
+    def fit(self, degree: int) -> MonotonePolynomial:
+        """Return the best curve of this degree.
+
+        If the unconstrained one falls somewhere, its slope is held non-negative at a set of
+        points, which grows around each dip that the roots of R″ reveal until none is left.
+        """
+        if as_count(degree, "degree") > self.max_degree:
+            raise ValueError(f"degree {degree} is above max_degree, {self.max_degree}; raise that.")
+        if degree == 1:
+            return MonotonePolynomial._rising(np.empty(0))
+        whiten = self._whiten[: degree - 1, : degree - 1]
+        best = free = whiten @ self._target[: degree - 1]
+        if np.abs(_slope_matrix(degree) @ free).sum() < 1:  # No |Tⱼ| exceeds 1.
+            return MonotonePolynomial._rising(free)
+        step = np.pi / (8 * degree)
+        held = step * np.arange(8 * degree + 1)
+        for attempt in range(12):
+            angles, slopes = _turning_points(_slope_series(best))
+            if slopes.min() >= (-_DIP if attempt else 0):
+                break
+            step /= 8 if attempt < 4 else 1
+            held = np.append(held, angles[slopes < 0.01, None] + step * np.arange(-8, 9))
+            rows = _cosines(held, degree) @ _slope_matrix(degree)
+            best = free + whiten @ _shortest(rows @ whiten, -1 - rows @ free)
+        else:
+            slopes = _turning_points(_slope_series(best))[1]
+        # Blending in a trace of the straight line lifts what is left of the dips above zero.
+        return MonotonePolynomial._rising(best / (1 + max(1e-12 - slopes.min(), 0.0)))
+
+    def sse(self, curve: MonotonePolynomial) -> float:
+        """Return the weighted sum of squared errors of a curve of at most `max_degree`."""
+        contrast = np.zeros(self.max_degree)
+        contrast[: curve.degree - 1], contrast[-1] = curve.chebyshev, -1.0
+        return max(float(contrast @ self._gram @ contrast), 0.0)
+
+
+def log_slope_sums(curves: Sequence[MonotonePolynomial], x: Floats) -> Floats:
+    """Return Σ log R′(xᵢ) for each curve: its log-likelihood as a distribution function."""
+    size = max(curve.degree for curve in curves)
+    series = np.array([_padded(curve._slope, size) for curve in curves])
+    sums = np.zeros(len(curves))
+    for _, rows in _bases(x, size):
+        slopes = np.maximum(series @ rows, 1e-300)
+        sums += np.log(slopes, out=slopes).sum(axis=1)
+    return sums
+
+
+def _shortest(rows: Floats, floors: Floats) -> Floats:
+    """Return the shortest z with ``rows @ z >= floors``, through its dual, which is an NNLS."""
+    from scipy.optimize import nnls
+
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
+    floors = floors / lengths
+    scale = max(floors.max(), 1e-300)
+    dual = np.vstack([rows.T / lengths, floors / scale])
+    target = np.zeros(len(dual))
+    target[-1] = 1.0
+    residual = dual @ nnls(dual, target, maxiter=50 * len(rows))[0] - target
+    return -scale * residual[:-1] / residual[-1]
+
+
+def _turning_points(series: Floats) -> tuple[Floats, Floats]:
+    """Return angles, arccos(2x − 1), that include every extreme of a series, and its values."""
+    bend = _derivative_matrix(series.size) @ series
+    kept = np.flatnonzero(np.abs(bend) > 1e-11 * np.abs(bend).max())
+    roots = cheb.chebroots(bend[: kept[-1] + 1]).real if kept.size else np.empty(0)
+    angles = np.arccos(np.append(roots[np.abs(roots) < 1], (-1.0, 1.0)))
+    return angles, _cosines(angles, series.size) @ series
+
+
+def _cosines(angles: Floats, size: int) -> Floats:
+    return np.cos(angles[:, None] * np.arange(size))
+
+
+def _bases(x: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
+    """Yield each chunk of `x` with T₀, T₁, ... there, one row for each."""
+    for begin in range(0, x.size, _CHUNK):
+        part = slice(begin, begin + _CHUNK)
+        yield part, cheb.chebvander(2 * x[part] - 1, size - 1).T
+
+
+def _series(series: Floats, x: Any) -> Any:
+    if np.size(x) <= _CHUNK:
+        return cheb.chebval(2 * x - 1, series)
+    parts = [series @ rows for _, rows in _bases(x.ravel(), series.size)]
+    return np.concatenate(parts).reshape(x.shape)
+
+
+def _slope_series(chebyshev: Floats) -> Floats:
+    """Return R′ as a Chebyshev series."""
+    series = _slope_matrix(chebyshev.size + 1) @ chebyshev
+    series[0] += 1
+    return series
+
+
+@cache
+def _slope_matrix(degree: int) -> Floats:
+    """Return the matrix that takes the cⱼ to the Chebyshev series of R′ − 1."""
+    matrix = np.zeros((degree, degree - 1))
+    for j, unit in enumerate(np.eye(degree - 1)):
+        matrix[: j + 2, j] = cheb.chebder(cheb.chebmul([0.125, 0, -0.125], unit), scl=2)
+    return matrix
+
+
+@cache
+def _derivative_matrix(size: int) -> Floats:
+    return cheb.chebder(np.eye(size))
+
+
+def _padded(values: Floats, size: int) -> Floats:
+    return np.append(values, np.zeros(size))[:size]
+
+
+def _flat(values: Any, name: str) -> Floats:
+    array = as_floats(values, name)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a flat list of numbers, not of shape {array.shape}.")
+    return array
+
+
+def check_degree(degree: Any, name: str) -> int:
+    """Return `degree` as a whole number from 1 to `HIGHEST_DEGREE`."""
+    if as_count(degree, name) > HIGHEST_DEGREE:
+        raise ValueError(
+            f"{name} can be at most {HIGHEST_DEGREE}, not {degree}. For finer detail use "
+            "fit_nonparametric, or fit_eptf or fit_multiresolution if it repeats."
+        )
+    return int(degree)
