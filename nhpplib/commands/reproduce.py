@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.list:
         _list_parameters(runner.find_notebooks(arguments.notebooks or list(runner.notebooks())))
         return 0
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # end the kernels, as Ctrl-C does
     succeeded = runner.reproduce(
         arguments.notebooks,
         out=arguments.out and arguments.out.expanduser(),

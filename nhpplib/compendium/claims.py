@@ -92,6 +92,16 @@ def count_verdicts(claims: pd.DataFrame, by: str) -> pd.DataFrame:
     return counts.rename_axis(index=None, columns=None)
 
 
+def with_footnotes(claims: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Return claims as text for reading, and their notes, which many rows share, as a list."""
+    notes = {note: i for i, note in enumerate(filter(None, claims["note"].unique()), start=1)}
+    shown = claims.drop(columns="paper").rename(columns={"reproduced": "ours"})
+    for column in ("ours", "low", "high"):
+        shown[column] = [format_number(value, 5) for value in pd.to_numeric(shown[column])]
+    shown["note"] = [str(notes.get(note, "")) for note in claims["note"]]
+    return shown, "\n".join(f"{number}. {note}" for note, number in notes.items())
+
+
 def changed_verdicts(claims: Path, expected: Path) -> list[str]:
     """Describe each verdict in the file `claims` that is not the one in the file `expected`."""
     new, old = (

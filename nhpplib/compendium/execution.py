@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 import os
 import re
+import signal
 import sys
 import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ from tqdm import tqdm
 
 from nhpplib.compendium.report import OUTPUT_VARIABLE
 from nhpplib.compendium.widgets import WIDGET_VIEW
+from nhpplib.io.datasets import checkout
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 INLINE_FIGURES = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
@@ -66,6 +69,9 @@ def run_notebooks(
         **environment,
         OUTPUT_VARIABLE: str(folder),
     }
+    if root := checkout():  # the kernel must import this checkout, even if another is installed
+        paths = [str(root), variables.get("PYTHONPATH")]
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     kernels = _Kernels(folder, variables)
     sources = [read_notebook(job.path) for job in jobs]
     cells = sum(cell.cell_type == "code" for source in sources for cell in source.cells)
@@ -123,7 +129,10 @@ class _Kernels:
     def stop(self) -> None:
         self.stopped.set()
         for process in self._processes:
-            process.kill()
+            with suppress(ProcessLookupError):
+                if process.poll() is None and hasattr(os, "killpg"):
+                    os.killpg(process.pid, signal.SIGKILL)  # with the workers that it started
+                process.kill()
 
     def execute(self, job: Job, **hooks: Any) -> str | None:
         if self.stopped.is_set():

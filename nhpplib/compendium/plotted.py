@@ -94,7 +94,7 @@ def _series(axes: Axes) -> Iterator[tuple[str, ArrayLike]]:
 
 def _summarize(values: ArrayLike) -> list[float]:
     """Return the count, extremes, block means and an order-sensitive mean of the finite values."""
-    finite = np.ma.masked_invalid(np.ma.asarray(values, dtype=float)).compressed()
+    finite: np.ndarray = np.ma.masked_invalid(np.ma.asarray(values, dtype=float)).compressed()
     if finite.size == 0:
         return [0]
     blocks = [block.mean() for block in np.array_split(finite, min(_BLOCKS, finite.size))]

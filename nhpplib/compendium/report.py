@@ -198,13 +198,10 @@ class Report:
         table = pd.DataFrame(rows, columns=claims.COLUMNS)
         _write_csv(table, self.folder / "claims.csv", index=False)
         _show_table(claims.count_verdicts(table, by="item"), index=True)
-        # Many rows share a note, so each is printed once, below the table.
-        notes = {note: i for i, note in enumerate(filter(None, table["note"].unique()), start=1)}
-        shown = table.drop(columns="paper").rename(columns={"reproduced": "ours"})
-        shown["note"] = [notes.get(note, "") for note in table["note"]]
-        _show_table(shown.map(_format_cell, digits=5, decimals=None), index=False)
+        shown, notes = claims.with_footnotes(table)
+        _show_table(shown, index=False)
         if notes:
-            _show_markdown("\n".join(f"{number}. {note}" for note, number in notes.items()))
+            _show_markdown(notes)
 
     def _lookup(self, item: str, quantity: str) -> str:
         if (item, quantity) not in self._printed:

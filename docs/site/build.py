@@ -1,0 +1,165 @@
+"""Build the static site in build/site, from the committed notebooks, results and manual."""
+
+import inspect
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+import nbformat
+from sphinx.cmd.build import build_main
+
+from nhpplib.compendium import claims
+from nhpplib.compendium.execution import read_notebook
+from nhpplib.compendium.plotted import read_record
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+SOURCE, SITE = ROOT / "build/site-source", ROOT / "build/site"
+READING_ORDER = ["leemis_1991", "leemis_2002", "johnson_1991", "kuhl_1997", "kuhl_2008"]
+LAST = ["compare_methods", "your_data"]
+MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
+LINKED = ["*.*", "LICENSE", "Makefile", "*/*.*", "nhpplib/*/*.py", "data/*/*", "figures/*/*"]
+
+
+def copy_sources() -> None:
+    """Copy what pages may link to, in the repository's layout, so that the same links work."""
+    for path in {path for pattern in LINKED for path in ROOT.glob(pattern) if path.is_file()}:
+        relative = path.relative_to(ROOT)
+        if not relative.parts[0].startswith((".", "build", "dist", "nhpplib-results")):
+            (SOURCE / relative).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, SOURCE / relative)
+
+
+def label_figures(name: str) -> list[str]:
+    """Give each figure of a notebook a target for links; return the figures in their order."""
+    path = SOURCE / "notebooks" / f"{name}.ipynb"
+    notebook, stems = read_notebook(path), []
+    for cell in notebook.cells:
+        outputs = []
+        for output in cell.get("outputs", []):
+            if stem := output.get("metadata", {}).get("nhpplib", {}).get("figure"):
+                stems.append(stem)
+                target = f'<span id="{stem}"></span>'
+                outputs.append(nbformat.v4.new_output("display_data", {"text/html": target}))
+            outputs.append(output)
+        if outputs:
+            cell.outputs = outputs
+    nbformat.write(notebook, path)
+    return stems
+
+
+def title(name: str) -> str:
+    """Return a short name for a notebook, such as "Kuhl (1997)"."""
+    return re.sub(r" (\d{4})$", r" (\1)", name.replace("_", " ").capitalize())
+
+
+def gallery(figures: dict[str, list[str]]) -> Iterator[str]:
+    """Yield a page of every figure, each linked to its place in its notebook."""
+    yield "# Gallery\n\nEvery figure at the default settings. Each leads to its notebook."
+    for name, stems in figures.items():
+        yield f'## {title(name)}\n\n<div class="gallery">'
+        for stem in stems:
+            record = read_record(SOURCE / "figures" / name / f"{stem}.png") or {"caption": ""}
+            alt = f"{title(name)}, {stem.replace('_', ' ')}"
+            yield f'<div><a href="notebooks/{name}.html#{stem}">'
+            yield f"![{alt}](figures/{name}/{stem}.png)\n\n</a>\n\n{record['caption']}\n\n</div>"
+        yield "</div>"
+
+
+def markdown_table(header: list[str], rows: list[list[object]]) -> str:
+    """Return a table in Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines
+    )
+
+
+def scorecard(names: list[str]) -> Iterator[str]:
+    """Yield a page of every printed result with its verdict."""
+    table = claims.read_text_table(ROOT / "figures/claims.csv")
+    table = table.sort_values("paper", key=lambda papers: papers.map(names.index), kind="stable")
+    yield (
+        "# Scorecard\n\nEvery result that the papers print, beside ours. "
+        "[Reproducing the papers](docs/reproducing.md#verdicts) defines the verdicts and the "
+        "interval; [claims.csv](figures/claims.csv) has the same rows at full precision."
+    )
+    counts = claims.count_verdicts(table, by="paper")
+    yield markdown_table(["Paper", *counts], [[title(p), *row] for p, row in counts.iterrows()])
+    for paper, rows in table.groupby("paper", sort=False):
+        yield f"## {title(paper)}\n\nFrom [the notebook](notebooks/{paper}.ipynb)."
+        shown, notes = claims.with_footnotes(rows)
+        yield markdown_table(list(shown), shown.to_numpy().tolist())
+        yield notes
+
+
+def reference() -> Iterator[str]:
+    """Yield a page of every public name and every command."""
+    yield "# API reference"
+    documented: list[object] = []
+    for module in map(import_module, MODULES):
+        yield f"## {module.__name__}\n\n```{{eval-rst}}\n.. automodule:: {module.__name__}\n```"
+        for name in module.__all__:
+            member = getattr(module, name)
+            if any(member is other for other in documented):
+                continue
+            documented.append(member)
+            kind = "function" if callable(member) else "data"
+            kind = "class" if inspect.isclass(member) else kind
+            options = "\n   :members:" if kind == "class" else ""
+            yield f"```{{eval-rst}}\n.. auto{kind}:: {module.__name__}.{name}{options}\n```"
+    yield "## Commands"
+    for command in sorted(path.stem for path in ROOT.glob("nhpplib/commands/[!_]*.py")):
+        arguments = [sys.executable, "-m", "nhpplib", command, "--help"]
+        usage = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
+        yield f"### nhpplib {command}\n\n```text\n{usage}```"
+
+
+def contents(names: list[str]) -> Iterator[str]:
+    """Yield the site's navigation. The manual's pages come in the README's order."""
+    readme = (ROOT / "README.md").read_text("utf-8")
+    pages = [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))]
+    pages.sort(key=lambda page: readme.rfind(f"{page}.md") % len(readme))
+    errata = [page for page in pages if page == "docs/errata"]
+    others = [path.relative_to(SOURCE) for path in sorted(SOURCE.glob("*/README.md"))]
+    sections = {
+        "Notebooks": [f"{title(name)} <notebooks/{name}>" for name in names],
+        "Results": ["scorecard", "gallery", *errata],
+        "Manual": [page for page in pages if page not in errata],
+        "Reference": ["api", *(path.as_posix() for path in others)],
+    }
+    for caption, entries in sections.items():
+        yield "\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", *entries, "```"])
+
+
+def main() -> int:
+    """Assemble the sources and run Sphinx, with warnings as errors."""
+    for folder in (SOURCE, SITE):
+        shutil.rmtree(folder, ignore_errors=True)
+    copy_sources()
+    present = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
+    ordered = [*READING_ORDER, *(n for n in present if n not in READING_ORDER + LAST), *LAST]
+    names = [name for name in ordered if name in present]
+    (SOURCE / "README.md").unlink()
+    pages = {
+        "index": [(ROOT / "README.md").read_text("utf-8"), *contents(names)],
+        "gallery": gallery({name: label_figures(name) for name in names}),
+        "scorecard": scorecard(names),
+        "api": reference(),
+    }
+    for page, blocks in pages.items():
+        (SOURCE / f"{page}.md").write_text("\n\n".join(blocks) + "\n", "utf-8")
+    for page in [*SOURCE.glob("*/*.md"), *SOURCE.glob("*/*.ipynb")]:
+        text = page.read_text("utf-8")
+        page.write_text(text.replace("](../README.md", "](../index.md"), "utf-8")
+    options = ["-q", "-W", "-c", str(HERE), "-d", str(SOURCE / ".doctrees")]
+    code = build_main([*options, str(SOURCE), str(SITE)])
+    print("The site has errors." if code else "Open build/site/index.html")
+    return code
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

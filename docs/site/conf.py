@@ -1,0 +1,28 @@
+"""Sphinx settings for the site. Nothing here may need a network, to build or to read."""
+
+project = html_title = "nhpplib"
+author = "The nhpplib developers"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+
+nb_execution_mode = "off"
+nb_render_markdown_format = "myst"
+myst_enable_extensions = ["dollarmath", "amsmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 4
+
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+default_role = "literal"
+toc_object_entries_show_parents = "hide"
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {
+    "use_download_button": True,
+    "use_fullscreen_button": False,
+    "footer_content_items": ["author.html"],
+}
+html_sourcelink_suffix = ""
+html_static_path = ["static"]
+html_css_files = ["site.css"]

@@ -1,0 +1,11 @@
+# A thin layer over requirements.txt, which holds the pins. Not tested in CI.
+#   conda env create -f environment.yml && conda activate nhpplib && make reproduce
+name: nhpplib
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -r requirements.txt
+      - -e .

@@ -1,0 +1,178 @@
+"""JupyterLab and the site, in headless Chromium. Run by `make test-browser`."""
+
+import functools
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect, sync_playwright
+
+pytestmark = pytest.mark.browser
+ROOT = Path(__file__).parents[1]
+SITE = ROOT / "build/site"
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE = 300_000  # milliseconds
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, "Install Chromium, or give its path in the environment variable CHROMIUM."
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+def open_page(browser, origin, width):
+    """Return a page that can reach only `origin`, and the list of what else it asked for."""
+    page, outside = browser.new_page(viewport={"width": width, "height": 900}), []
+    page.route(
+        lambda url: not url.startswith(f"{origin}/"),
+        lambda route: (outside.append(route.request.url), route.abort()),
+    )
+    return page, outside
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """Serve a copy of the notebooks, with none of the user's Jupyter settings."""
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    token = secrets.token_hex()
+    folders = [
+        "JUPYTER_CONFIG_DIR",
+        "JUPYTER_DATA_DIR",
+        "JUPYTER_RUNTIME_DIR",
+        "NHPPLIB_OUTPUT_DIR",
+    ]
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.expose_app_in_browser=True",
+    ]
+    server = subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options],
+        cwd=tmp_path,
+        env={**os.environ, "JUPYTER_TOKEN": token, **{v: str(tmp_path / v) for v in folders}},
+    )
+    try:
+        runtime = tmp_path / "JUPYTER_RUNTIME_DIR"
+        while not list(runtime.glob("jpserver-*-open.html")):
+            assert server.poll() is None, "JupyterLab did not start."
+            time.sleep(0.2)
+        port = json.loads(next(runtime.glob("jpserver-*.json")).read_text())["port"]
+        yield f"http://127.0.0.1:{port}", token
+    finally:
+        server.terminate()
+        server.wait(timeout=60)
+
+
+def test_a_student_runs_a_notebook_and_moves_a_slider(browser, lab, tmp_path):
+    origin, token = lab
+    page, _ = open_page(browser, origin, 1400)
+    page.set_default_timeout(PATIENCE)
+    page.goto(f"{origin}/lab/tree/notebooks/leemis_1991.ipynb?token={token}")
+    page.get_by_text("| Idle").wait_for()
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.get_by_text("| Busy").wait_for()
+    cells = "jupyterapp.shell.currentWidget.model.toJSON().cells.filter(c => c.cell_type == 'code')"
+    page.wait_for_function(
+        f"""{cells}.every(cell => cell.execution_count)
+        || {cells}.some(cell => cell.outputs.some(output => output.output_type == 'error'))""",
+        polling=500,
+    )
+    outputs = [output for cell in page.evaluate(cells) for output in cell["outputs"]]
+    assert [output for output in outputs if output["output_type"] == "error"] == []
+    assert (tmp_path / "NHPPLIB_OUTPUT_DIR/leemis_1991/claims.csv").exists()
+
+    # JupyterLab draws only the cells in view, so scroll up from the end until the sliders show.
+    slider = page.locator(".widget-slider .noUi-handle").first
+    page.locator(".jp-Notebook").hover()
+    for _ in range(200):
+        if slider.is_visible():
+            break
+        page.mouse.wheel(0, -400)
+        page.wait_for_timeout(250)
+    picture = page.locator("img.widget-image")
+    before = picture.screenshot()
+    source = picture.get_attribute("src")
+    slider.press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", source, timeout=PATIENCE)
+    picture.evaluate("image => image.decode()")
+    assert picture.screenshot() != before
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def pages():
+    assert (SITE / "index.html").exists(), "Run `make site` first."
+    paths = [path for path in sorted(SITE.rglob("*.html")) if "_static" not in path.parts]
+    return {path: BeautifulSoup(path.read_text("utf-8"), "html.parser") for path in paths}
+
+
+@pytest.fixture(scope="module")
+def site():
+    handler = functools.partial(SimpleHTTPRequestHandler, directory=SITE)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_no_link_within_the_site_is_broken(pages):
+    anchors = {path: {tag["id"] for tag in page.select("[id]")} for path, page in pages.items()}
+    broken = []
+    for path, page in pages.items():
+        for tag in page.select("a[href], img[src]"):
+            url = urlsplit(tag.get("href") or tag["src"])
+            target = (path.parent / unquote(url.path)).resolve() if url.path else path
+            found = target.is_file() and unquote(url.fragment) in {"", *anchors.get(target, ())}
+            if not url.scheme and not found:
+                broken.append(f"{path.name}: {url.geturl()}")
+    assert broken == []
+
+
+def test_the_gallery_links_every_figure_to_its_notebook(pages):
+    links = {a["href"] for a in pages[SITE / "gallery.html"].select(".gallery a:has(img)")}
+    figures = ROOT.glob("figures/*/*.png")
+    assert links == {f"notebooks/{path.parent.name}.html#{path.stem}" for path in figures}
+
+
+@pytest.mark.parametrize("width", [1400, 375], ids=["desktop", "phone"])
+def test_every_page_renders_offline_and_fits(browser, site, pages, width):
+    page, problems = open_page(browser, site, width)
+    page.on("pageerror", lambda error: problems.append(f"{page.url}: {error}"))
+    page.on("response", lambda reply: reply.status >= 400 and problems.append(reply.url))
+    formulas = 0
+    for path in pages:
+        page.goto(f"{site}/{path.relative_to(SITE).as_posix()}", timeout=PATIENCE)
+        if count := page.locator(".math").count():
+            expect(page.locator(".math:has(mjx-container)")).to_have_count(count, timeout=PATIENCE)
+            formulas += count
+        for error in page.locator("mjx-merror, mjx-mtext[style*=red]").all_text_contents():
+            problems.append(f"{path.name}: bad formula {error}")
+        if page.evaluate("document.documentElement.scrollWidth") > width:
+            problems.append(f"{path.name} is wider than the screen")
+    page.close()
+    assert problems == []
+    assert formulas > 0

@@ -1,0 +1,124 @@
+"""The committed notebooks, results and README agree with each other. Nothing is run here."""
+
+import base64
+import re
+
+import pytest
+
+from nhpplib.compendium import claims, runner
+from nhpplib.compendium.execution import read_notebook
+from nhpplib.compendium.parameters import choose_settings, read_parameters
+from nhpplib.compendium.plotted import figure_difference
+from nhpplib.compendium.results import gather_claims
+from nhpplib.io.datasets import bundled
+
+FIGURES = bundled("figures")
+PRINTED = {  # figures and tables in each paper
+    "johnson_1991": (5, 3),
+    "kuhl_1997": (18, 0),
+    "kuhl_2008": (12, 5),
+    "leemis_1991": (7, 0),
+    "leemis_2002": (10, 2),
+}
+each_notebook = pytest.mark.parametrize("name", runner.notebooks())
+each_paper = pytest.mark.parametrize("name", runner.papers())
+
+
+def cells(name, kind):
+    notebook = read_notebook(runner.notebooks()[name])
+    return [cell for cell in notebook.cells if cell.cell_type == kind and cell.source.strip()]
+
+
+def outputs(name):
+    return [output for cell in cells(name, "code") for output in cell.outputs]
+
+
+@each_notebook
+def test_it_was_run_top_to_bottom(name):
+    counts = [cell.execution_count for cell in cells(name, "code")]
+    assert counts == list(range(1, len(counts) + 1)), f"run `make refresh PAPER={name}`"
+    assert any("image/png" in output.get("data", {}) for output in outputs(name))
+
+
+@each_notebook
+def test_its_outputs_hold_no_errors_warnings_or_local_paths(name):
+    for output in outputs(name):
+        assert output.output_type != "error" and output.get("name") != "stderr", output
+        text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
+        assert not re.search(r"(?<![\w.])/(home|Users|tmp|root|work)/", text)
+
+
+@each_notebook
+def test_no_cell_escapes_nbval(name):
+    for cell in cells(name, "code"):
+        assert "nbval" not in f"{cell.metadata.get('tags')} {cell.source}".lower()
+
+
+@each_notebook
+def test_the_figures_it_shows_are_the_reference_figures(name, tmp_path):
+    shown = set()
+    for output in outputs(name):
+        if stem := output.get("metadata", {}).get("nhpplib", {}).get("figure"):
+            shown.add(stem)
+            (tmp_path / "shown.png").write_bytes(base64.b64decode(output.data["image/png"]))
+            assert figure_difference(tmp_path / "shown.png", FIGURES / name / f"{stem}.png") is None
+    assert shown == {path.stem for path in (FIGURES / name).glob("*.png")}
+
+
+@each_notebook
+def test_its_parameters_can_be_set(name):
+    notebook = read_notebook(runner.notebooks()[name])
+    parameters = read_parameters(notebook)
+    assert "seed" in parameters and parameters["output_dir"].default is None
+    assert choose_settings(name, notebook, {}, quick=True) or name not in runner.papers()
+
+
+@each_paper
+def test_it_has_one_exploration_and_two_to_four_solved_exercises(name):
+    plain = [output.get("data", {}).get("text/plain", "") for output in outputs(name)]
+    assert sum(text.startswith("<figure with sliders") for text in plain) == 1
+    prose = "\n".join(cell.source for cell in cells(name, "markdown"))
+    solutions = re.findall(r"<details>.*?</details>", prose, re.DOTALL)
+    assert 2 <= len(solutions) <= 4
+    assert all("```python\n" in solution for solution in solutions)
+
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_every_figure_and_table_of_the_paper_is_there(name):
+    figures, tables = PRINTED[name]
+    wanted = {f"figure_{n + 1:02d}.png" for n in range(figures)}
+    wanted |= {f"table_{n + 1}.csv" for n in range(tables)}
+    assert {path.name for path in (FIGURES / name).glob("[ft]*_*")} == wanted
+
+
+@each_paper
+def test_every_printed_value_has_its_expected_verdict_and_mismatches_are_explained(name):
+    path = FIGURES / name / "claims.csv"
+    table = claims.read_text_table(path)
+    printed = claims.read_published(bundled("data", "published", f"{name}.csv"))
+    numbers = [(*key, text.replace(claims.ILLEGIBLE, "")) for key, text in printed.items()]
+    assert list(table[[*claims.KEY, "published"]].itertuples(index=False, name=None)) == numbers
+    assert claims.changed_verdicts(path, bundled("data", "expected", f"{name}.csv")) == []
+    unexplained = table["note"].isin(["", claims.NO_EVIDENCE]) & (table["verdict"] != "reproduced")
+    assert list(table.loc[unexplained, "quantity"]) == []
+
+
+def test_the_scorecard_joins_those_of_the_papers():
+    assert claims.read_text_table(FIGURES / "claims.csv").equals(gather_claims(FIGURES))
+
+
+def test_the_readme_shows_the_totals_of_the_scorecard():
+    counts = claims.count_verdicts(claims.read_text_table(FIGURES / "claims.csv"), by="paper")
+    wanted = {}
+    for paper, row in counts.iterrows():
+        folder = "*" if paper == "All" else paper
+        files = [len(list(FIGURES.glob(f"{folder}/{kind}_*"))) for kind in ("figure", "table")]
+        wanted[paper] = [*files, *row]
+    header = f"| Paper | Figures | Tables | {' | '.join(claims.VERDICTS)} |\n"
+    table = bundled("README.md").read_text("utf-8").split(header)[1].split("\n\n")[0]
+    shown = {}
+    for line in table.splitlines()[1:]:
+        first, *numbers = (cell.strip(" *") for cell in line.strip("|").split("|"))
+        link = re.search(r"notebooks/(\w+)\.ipynb", first)
+        shown[link[1] if link else first] = [int(number) for number in numbers]
+    assert shown == wanted

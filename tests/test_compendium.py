@@ -1,0 +1,230 @@
+"""The rule for intervals, the verdicts, and the comparison of saved figures and tables."""
+
+import ipywidgets
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from nhpplib.compendium import Interval, Report, exact, explore, proportion, single_draw, statistic
+from nhpplib.compendium.claims import judge, read_published
+from nhpplib.compendium.results import differences, publish
+from nhpplib.io import datasets
+from nhpplib.io.datasets import load_dataset
+
+Z = stats.norm.ppf(0.999)
+
+
+def test_a_proportion_carries_the_error_of_both_experiments():
+    interval = proportion(0.95, replications=25_000, size=100_000)
+    sd = np.sqrt(0.95 * 0.05 * (1 / 25_000 + 1 / 100_000))
+    assert (interval.high - interval.low) / 2 == pytest.approx(Z * sd, rel=0.01)
+
+
+def test_an_exact_probability_gives_binomial_quantiles():
+    interval = proportion(0.3, replications=None, size=100)
+    assert [interval.low, interval.high] == list(stats.binom(100, 0.3).ppf([0.001, 0.999]) / 100)
+
+
+def test_no_hits_in_our_run_still_allows_some_in_the_papers():
+    interval = proportion(0.0, replications=1000, size=1000)
+    assert interval.low == 0 < interval.high < 0.02
+
+
+@pytest.mark.parametrize("size", [100, 2000])
+def test_the_interval_of_a_mean_matches_normal_theory(size):
+    pool = np.random.default_rng(1).normal(10, 2, 2000)
+    interval = statistic(np.mean, pool, size=size)
+    half_width = Z * pool.std() * np.sqrt(1 / size + 1 / 2000)
+    assert interval.value == pytest.approx(pool.mean())
+    assert (interval.high - interval.low) / 2 == pytest.approx(half_width, rel=0.05)
+
+
+def test_pools_are_resampled_row_by_row():
+    pool = np.random.default_rng(2).gamma(2, size=500)
+    ratio = statistic(lambda a, b, axis: a.mean(axis) / b.mean(axis), 3 * pool, pool, size=20)
+    assert [ratio.low, ratio.high] == pytest.approx([3, 3])
+
+
+def test_a_single_draw_uses_order_statistics_or_exact_quantiles():
+    assert single_draw(np.arange(1, 3000)) == Interval(1500, 3, 2997)
+    normal = single_draw(stats.norm(), value=0.3)
+    assert [normal.value, normal.low, normal.high] == pytest.approx([0.3, -Z, Z])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: proportion(95, replications=100, size=100),
+        lambda: statistic(np.mean, [1.0, np.nan], size=2),
+        lambda: statistic(np.mean, [1.0, 2.0], [1.0], size=2),
+        lambda: statistic(lambda x, axis: x.mean(), [1.0, 2.0], size=2),
+        lambda: single_draw([]),
+        lambda: exact(np.inf),
+        lambda: Interval(1, 2, 0),
+    ],
+)
+def test_bad_intervals_are_refused(make):
+    with pytest.raises(ValueError):
+        make()
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "corrected", "verdict"),
+    [
+        ("0.95", 0.954, None, "reproduced"),
+        ("0.950", 0.954, None, "differs"),
+        ("1.2e-3", 0.00124, None, "reproduced"),
+        ("1.2e-3", 0.00126, None, "differs"),
+        ("7.93", -7.928, 7.928, "corrected"),
+        ("7.93", 7.928, -7.928, "reproduced"),
+        ("7.93", -7.928, 8.5, "differs"),
+        ("illegible", 1.0, None, "not checkable"),
+    ],
+)
+def test_verdicts_are_computed(printed, ours, corrected, verdict):
+    assert judge(printed, exact(ours), corrected and exact(corrected), "sign")[0] == verdict
+
+
+@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@given(st.floats(-1e4, 1e4), st.integers(0, 6))
+def test_correct_rounding_reproduces_and_two_units_off_does_not(value, decimals):
+    wrong = value + 2 * 10.0**-decimals
+    assert judge(f"{value:.{decimals}f}", exact(value), None, "")[0] == "reproduced"
+    assert judge(f"{wrong:.{decimals}f}", exact(value), None, "")[0] == "differs"
+
+
+@pytest.mark.parametrize(("rows", "cause"), [("T,a,1\nT,a,2", "twice"), ("T,a,about 3", "number")])
+def test_a_bad_file_of_printed_values_is_refused(tmp_path, rows, cause):
+    (tmp_path / "p.csv").write_text(f"item,quantity,published\n{rows}\n")
+    with pytest.raises(ValueError, match=cause):
+        read_published(tmp_path / "p.csv")
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch):
+    monkeypatch.setattr(datasets, "_PACKAGE", tmp_path / "nhpplib")
+    (tmp_path / "data/published").mkdir(parents=True)
+    rows = "item,quantity,published\nT,mean,2.50\nT,max,9\nU,a,1\nU,b,illegible\n"
+    (tmp_path / "data/published/toy.csv").write_text(rows)
+    return Report("toy", tmp_path / "out")
+
+
+def test_the_scorecard_needs_a_row_for_every_printed_value(report):
+    report.claim("T", "mean", exact(2.503))
+    report.extreme("T", "max", 11)
+    with pytest.raises(ValueError, match="U, a; U, b"):
+        report.scorecard()
+    report.not_checkable("U", note="No data.")
+    report.scorecard()
+    assert (report.folder / "claims.csv").read_text().splitlines() == [
+        "paper,item,quantity,published,reproduced,low,high,verdict,note",
+        "toy,T,mean,2.50,2.503,2.498,2.508,reproduced,",
+        'toy,T,max,9,11,,,not checkable,"Minima and maxima are shown, not judged."',
+        "toy,U,a,1,,,,not checkable,No data.",
+        "toy,U,b,,,,,not checkable,No data.",
+    ]
+
+
+def test_mistaken_claims_are_refused(report):
+    with pytest.raises(ValueError, match="nearest is: T, mean"):
+        report.claim("T", "maen", exact(1))
+    with pytest.raises(ValueError, match="name the correction"):
+        report.claim("T", "mean", exact(1), corrected=exact(2.5))
+
+
+def test_a_run_by_hand_stays_out_of_the_reference_folder(report, tmp_path, monkeypatch):
+    monkeypatch.delenv("NHPPLIB_OUTPUT_DIR", raising=False)
+    assert Report("toy").folder == tmp_path / "build/interactive/toy"
+    with pytest.raises(ValueError, match="reference results"):
+        Report("toy", tmp_path / "figures")
+
+
+T = np.linspace(0, 1, 500)
+PLOTS = {
+    "line": lambda ax, y: ax.plot(T, y),
+    "band": lambda ax, y: ax.fill_between(T, 0, y),
+    "scatter": lambda ax, y: ax.scatter(T, y),
+    "stairs": lambda ax, y: ax.stairs(y),
+    "bars": lambda ax, y: ax.bar(np.arange(20), y[240:260]),
+    "image": lambda ax, y: ax.imshow(y.reshape(20, 25)),
+    "inset": lambda ax, y: ax.inset_axes((0.1, 0.1, 0.5, 0.5)).plot(T, y),
+    "calendar": lambda ax, y: ax.plot(19_000 + y, T),
+}
+
+
+def save_figure(folder, y, plot=PLOTS["line"]):
+    report = Report("toy", folder)
+    _, ax = plt.subplots(figsize=(2, 2))
+    plot(ax, y)
+    report.figure(1, ax, "A curve.")
+    return report.folder
+
+
+@pytest.mark.parametrize("plot", PLOTS.values(), ids=PLOTS)
+def test_one_moved_point_is_caught_and_rounding_noise_is_not(tmp_path, plot):
+    y = np.sin(5 * T)
+    moved = y + 0.02 * (np.arange(500) == 250)
+    old = save_figure(tmp_path / "old", y, plot)
+    assert differences(save_figure(tmp_path / "noise", y * (1 + 1e-9), plot), old) == {}
+    found = differences(save_figure(tmp_path / "moved", moved, plot), old)
+    assert "plotted numbers changed" in found["figure_01.png"]
+
+
+def test_a_changed_cell_in_the_middle_of_a_long_table_is_caught(tmp_path):
+    def save(name, values):
+        report = Report("toy", tmp_path / name)
+        report.table(1, pd.DataFrame({"y": values}), "Long.")
+        return report.folder
+
+    old = save("old", T)
+    assert differences(save("noise", T * (1 + 1e-9)), old) == {}
+    changed = T + 1e-4 * (np.arange(500) == 250)
+    assert "line 252" in differences(save("changed", changed), old)["table_1.csv"]
+    assert "line 501" in differences(save("short", T[:-1]), old)["table_1.csv"]
+
+
+def test_publishing_touches_only_what_differs(tmp_path):
+    old, new = save_figure(tmp_path / "old", T), save_figure(tmp_path / "new", T * (1 + 1e-9))
+    before = (old / "figure_01.png").read_bytes()
+    (old / "extra_stale.csv").write_text("x\n")
+    (old / "notes.txt").write_text("mine\n")
+    assert before != (new / "figure_01.png").read_bytes()
+    assert publish(new, old, everything=False) == ["extra_stale.csv"]
+    assert (old / "figure_01.png").read_bytes() == before
+    assert sorted(path.name for path in old.iterdir()) == ["figure_01.png", "notes.txt"]
+    (old / "figure_01.png").write_bytes(before[: len(before) // 2])
+    assert publish(new, old, everything=False) == ["figure_01.png"]
+
+
+def test_a_slider_redraws_and_shows_errors(monkeypatch):
+    boxes, make_box = [], ipywidgets.VBox
+    monkeypatch.setattr(ipywidgets, "VBox", lambda c: boxes.append(make_box(c)) or boxes[0])
+
+    def draw(k=2):
+        return plt.subplots(figsize=(2, 2))[1].plot([0, 1 / k])[0].axes
+
+    explore(draw, k=(0, 5))
+    slider, message, image = boxes[0].children
+    first = bytes(image.value)
+    slider.value = 0
+    assert "ZeroDivisionError" in message.value
+    slider.value = 4
+    assert bytes(image.value) != first and not message.value
+    with pytest.raises(ValueError, match="not among"):
+        explore(draw, k=(3, 5))
+
+
+def test_the_data_sets_have_the_documented_sizes():
+    sizes = {"halfbeak": 74, "heat_pumps": 28, "email": 3921, "storms": 654, "coal": 191}
+    assert {name: len(load_dataset(name)) for name in sizes} == sizes
+    seats = load_dataset("valve_seats")
+    assert (seats["engine"].nunique(), seats["status"].sum()) == (41, 48)
+    hours = load_dataset("halfbeak")["time"]
+    assert list(hours[hours.duplicated()]) == [11993, 24006, 25000]
+    assert str(load_dataset("email")["time"].dt.tz) == "UTC"
+    with pytest.raises(ValueError, match="Choose from coal"):
+        load_dataset("cole")
