@@ -3,14 +3,14 @@
 import operator
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from . import intake
-from .checks import as_floats, check_memory
+from .checks import as_floats
 from .clock import Clock, as_duration, as_times, describe_window
+from .cycles import cut_into_cycles
 from .exposure import Exposure, count_at_risk
 from .frozen import Floats, Frozen, Ints, Seed
 
@@ -212,37 +212,10 @@ class Events(Frozen):
         """
         if not self.replaced:
             raise ValueError("Systems that drop out (replaced=False) cannot be split into cycles.")
-        length, clock, anchor = as_duration(period, self.clock), self.clock, 0.0
-        if clock is not None:
-            origin = Clock(clock.origin, clock.unit).to_timestamps(0.0)
-            weekday = origin.weekday() if length * clock.seconds % 604800 == 0 else 0
-            anchor = float(clock.to_numbers(origin.normalize())) - weekday * 86400 / clock.seconds
-        # Rounding keeps 0.3 / 0.1 from falling short of 3.
-        first = np.floor(np.round((self.starts - anchor) / length, 9))
-        cycles = np.maximum(np.ceil(np.round((self.ends - anchor) / length, 9)) - first, 1)
-        check_memory(8 * cycles.sum(), "Use a longer period.")
-        cycles, owners = cycles.astype(np.intp), self._owners()
-        source, before = np.repeat(np.arange(len(self)), cycles), np.cumsum(cycles) - cycles
-        begins = anchor + length * (np.arange(source.size) + (first - before)[source])
-        cycle = np.floor(np.round((self.values - anchor) / length, 9)) - first[owners]
-        target = before[owners] + np.clip(cycle, 0, cycles[owners] - 1).astype(np.intp)
-        starts, ends = self.starts[source] - begins, self.ends[source] - begins
-        starts[starts < 1e-9 * length], ends[ends > length * (1 - 1e-9)] = 0.0, length
-        if clock is not None:
-            origin = Clock(clock.origin, clock.unit).to_timestamps(begins.min())
-            clock = Clock(origin, clock.unit, clock.zone)
-        return Events.from_flat(
-            np.clip(self.values - begins[target], starts[target], ends[target]),
-            np.searchsorted(target, np.arange(source.size + 1)),
-            start=starts,
-            end=ends,
-            size=self.sizes[source],
-            clock=clock,
-            notes=self.notes,
-        )
+        return Events.from_flat(**cut_into_cycles(self, as_duration(period, self.clock)))
 
     def spread(self, width: Any, *, rng: Seed = None, rounding: str = "down") -> "Events":
-        """Undo rounding: move each event to a uniform point of the interval that its time stands for.
+        """Undo rounding: move each event to a random point of the interval it was rounded in.
 
         Parameters
         ----------
@@ -319,7 +292,7 @@ class Events(Frozen):
         starts, ends, sizes = intake.per_realization(number, start, end, size)
         if names is not None and len(names) != number:
             raise ValueError(f"names has {len(names)} entries for {number} realization(s).")
-        sort_within(values, offsets)
+        intake.sort_within(values, offsets)
         self._set(values=values, offsets=offsets, starts=starts, ends=ends, sizes=sizes)
         self._set(start=float(np.min(start)), end=float(np.max(end)), replaced=bool(replaced))
         names = None if names is None else tuple(map(str, names))
@@ -351,21 +324,6 @@ class Events(Frozen):
         if self.names is not None:
             return f" in realization {self.names[row]!r}"
         return f" in realization {row}" if len(self) > 1 else ""
-
-
-def sort_within(values: Floats, offsets: Ints) -> None:
-    """Sort each realization in place, at the cost of one comparison if they are sorted already."""
-    descends = np.zeros(values.size + 1, bool)
-    np.less(values[1:], values[:-1], out=descends[1:-1])
-    descends[offsets] = False
-    if not descends.any():
-        return
-    if offsets.size < 2 + values.size // 16:
-        for begin, stop in pairwise(offsets):
-            values[begin:stop].sort()
-    else:
-        owners = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
-        values[:] = values[np.lexsort((values, owners))]
 
 
 def check_events(events: Any) -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,21 @@ def per_realization(number: int, start: Any, end: Any, size: Any) -> tuple[Float
     return starts, ends, np.broadcast_to(sizes.astype(np.intp), number)
 
 
+def sort_within(values: Floats, offsets: Ints) -> None:
+    """Sort each realization in place, at the cost of one comparison if they are sorted already."""
+    descends = np.zeros(values.size + 1, bool)
+    np.less(values[1:], values[:-1], out=descends[1:-1])
+    descends[offsets] = False
+    if not descends.any():
+        return
+    if offsets.size < 2 + values.size // 16:
+        for begin, stop in pairwise(offsets):
+            values[begin:stop].sort()
+    else:
+        owners = np.repeat(np.arange(offsets.size - 1), np.diff(offsets))
+        values[:] = values[np.lexsort((values, owners))]
+
+
 def _as_record(record: Any) -> Any:
     shape = getattr(record, "shape", None)
     if shape is not None and len(shape) > 1:
@@ -124,6 +140,8 @@ def _as_record(record: Any) -> Any:
         next(iter(record), None), datetime.timedelta
     ):
         raise TypeError("times holds durations; divide them by a unit, such as Timedelta('1h').")
+    if isinstance(next(iter(record), None), str):
+        raise TypeError("times holds text; convert it with pandas.to_datetime or to_numeric.")
     if np.ma.is_masked(record):
         raise ValueError("times has masked values; remove them with .compressed().")
     return record

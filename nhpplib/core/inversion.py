@@ -4,7 +4,7 @@ Work is done in chunks that stay in the processor's cache.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,18 +31,34 @@ class Stretch(NamedTuple):
             out.clip(np.nextafter(self.start, np.inf), self.end, out=out)
 
 
-def independent(stretch: Stretch, number: int, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """Simulate `number` realizations by cutting one unit-rate process into equal lengths."""
-    expected = stretch.mass * number
+def independent(
+    stretch: Stretch,
+    number: int,
+    rng: np.random.Generator,
+    expected: float,
+    accept: Callable[[Floats], Any] | None = None,
+) -> tuple[Floats, Ints]:
+    """Simulate `number` realizations by cutting one unit-rate process into equal lengths.
+
+    If `accept` is given, only the events that it marks are kept. `expected` is how many that
+    leaves in all.
+    """
     values, offsets = np.empty(_enough(expected)), np.zeros(number + 1, np.intp)
     filled = done = 0
-    if stretch.mass > 0:
-        for y, cuts in _cut_unit_process(stretch.mass, number, rng, min(values.size, _CHUNK)):
-            if filled + y.size > values.size:
-                values = np.concatenate([values, np.empty(_CHUNK)])
-            stretch.place(y, values[filled : filled + y.size], not cuts.size or cuts[0] == y.size)
-            offsets[done + 1 : done + 1 + cuts.size] = filled + cuts
-            filled, done = filled + y.size, done + cuts.size
+    for y, cuts in _cut_unit_process(stretch.mass, number, rng, _CHUNK):
+        ordered = not cuts.size or cuts[0] == y.size
+        if accept is not None:
+            stretch.place(y, times := np.empty(y.size), ordered)
+            kept = np.flatnonzero(accept(times))
+            y, cuts = times[kept], np.searchsorted(kept, cuts)
+        if filled + y.size > values.size:
+            values = np.concatenate([values, np.empty(_CHUNK)])
+        if accept is None:
+            stretch.place(y, values[filled : filled + y.size], ordered)
+        else:
+            values[filled : filled + y.size] = y
+        offsets[done + 1 : done + 1 + cuts.size] = filled + cuts
+        filled, done = filled + y.size, done + cuts.size
     return values[:filled], offsets
 
 
@@ -107,11 +123,10 @@ def positive_counts(mass: float, number: int, rng: np.random.Generator) -> Ints:
 
 def lazy_batches(stretch: Stretch, rng: np.random.Generator) -> Iterator[list[float]]:
     """Yield one realization in batches."""
-    if stretch.mass > 0:
-        for y, _ in _cut_unit_process(stretch.mass, 1, rng, min(_enough(stretch.mass), 4096)):
-            times = np.empty(y.size)
-            stretch.place(y, times, True)
-            yield np.maximum.accumulate(times).tolist()
+    for y, _ in _cut_unit_process(stretch.mass, 1, rng, 4096):
+        times = np.empty(y.size)
+        stretch.place(y, times, True)
+        yield np.maximum.accumulate(times).tolist()
 
 
 def repeated_batches(cycle: Stretch, first: int, rng: np.random.Generator) -> Iterator[list[float]]:
@@ -135,8 +150,9 @@ def _cut_unit_process(
     length: float, number: int, rng: np.random.Generator, chunk: int
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield chunks of unit-rate events on (0, length], and the positions where realizations end."""
-    buffer, carry, no_cuts = np.empty(chunk), 0.0, np.empty(0, np.intp)
-    while number:
+    buffer = np.empty(min(chunk, _enough(length * number)))
+    carry, no_cuts = 0.0, np.empty(0, np.intp)
+    while number and length > 0:
         y = rng.standard_exponential(out=buffer)
         y[0] += carry
         np.add.accumulate(y, out=y)

@@ -120,8 +120,10 @@ class Process(Frozen, ABC):
         rng = np.random.default_rng(rng)
         if method == "thinning":
             above = self._checked_bound(bound, stretch.start, stretch.end)
-            candidates = above.sample(number, rng, start=stretch.start, end=stretch.end)
-            drawn = thinning.thin(candidates, self._rate, above._rate, rng)
+            candidates = above._stretch(stretch.start, stretch.end)
+            thinning.check_effort(number * candidates.mass)
+            accept = thinning.acceptance_test(self._rate, above._rate, rng)
+            drawn = inversion.independent(candidates, number, rng, number * stretch.mass, accept)
         elif n is not None:
             drawn = inversion.with_counts(stretch, np.full(number, n), rng)
         elif at_least_one:
@@ -130,7 +132,7 @@ class Process(Frozen, ABC):
         elif common or antithetic:
             drawn = inversion.synchronized(stretch, number, rng, antithetic)
         else:
-            drawn = inversion.independent(stretch, number, rng)
+            drawn = inversion.independent(stretch, number, rng, number * stretch.mass)
         return Events._simulated(*drawn, stretch.start, stretch.end, self.clock)
 
     def sample_like(self, design: Events | Exposure, rng: Seed = None) -> Events:

@@ -1,14 +1,15 @@
-"""Simulation by thinning (Lewis and Shedler 1979): keep each event of a faster process by chance."""
+"""Simulation by thinning (Lewis and Shedler 1979): keep some events of a faster process."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from .events import Events
-from .frozen import Floats, Ints
+from .frozen import Floats
 
 Rate = Callable[[Floats], Floats]
 _CHUNK = 2**15
+_MOST_CANDIDATES = 1e11
 
 
 def check_bound(rate: Rate, bound: Rate, breaks: Floats) -> None:
@@ -25,22 +26,24 @@ def check_bound(rate: Rate, bound: Rate, breaks: Floats) -> None:
         _require_below(t, rate(t), bound(t))
 
 
-def thin(
-    candidates: Events, rate: Rate, bound: Rate, rng: np.random.Generator
-) -> tuple[Floats, Ints]:
-    """Keep each candidate with probability rate / bound."""
-    keep = np.empty(candidates.values.size, bool)
-    offsets, kept = np.zeros_like(candidates.offsets), 0
-    for begin in range(0, keep.size, _CHUNK):
-        t = candidates.values[begin : begin + _CHUNK]
+def acceptance_test(rate: Rate, bound: Rate, rng: np.random.Generator) -> Callable[[Floats], Any]:
+    """Return a function that marks each candidate with probability rate / bound."""
+
+    def accept(t: Floats) -> Any:
         rates, bounds = rate(t), bound(t)
         _require_below(t, rates, bounds)
-        keep[begin : begin + t.size] = chosen = rng.random(t.size) * bounds < rates
-        running = kept + np.cumsum(chosen)
-        ending = slice(*np.searchsorted(candidates.offsets, (begin, begin + t.size), side="right"))
-        offsets[ending] = running[candidates.offsets[ending] - begin - 1]
-        kept = running[-1]
-    return candidates.values[keep], offsets
+        return rng.random(t.size) * bounds < rates
+
+    return accept
+
+
+def check_effort(candidates: float) -> None:
+    """Refuse a bound so loose that thinning would all but never finish."""
+    if candidates > _MOST_CANDIDATES:
+        raise ValueError(
+            f"Thinning would have to test {candidates:.2g} candidates; give a tighter bound, or "
+            "use method='inversion'."
+        )
 
 
 def _require_below(t: Floats, rates: Floats, bounds: Floats) -> None:
