@@ -55,11 +55,11 @@ class BootstrapFit(Process):
 
     @abstractmethod
     def _refit(self, events: Events) -> Process:
-        """Fit simulated events, of which there may be none, as the pilot was fitted."""
+        """Fit simulated events, of which there may be none, at this fit's degree of smoothing."""
 
     @property
-    def _pilot(self) -> Process:
-        """The process to simulate from, on which the bands are centred."""
+    def _pilot(self) -> "BootstrapFit":
+        """The fit that is simulated and refitted, and on which the bands are centred."""
         return self
 
     def _limits(
@@ -103,7 +103,8 @@ class BootstrapFit(Process):
         if key in self._kept:
             return self._kept[key]
         rng = np.random.default_rng(seed)
-        fits = [self._refit(self._source.sample_like(self.exposure, rng)) for _ in range(number)]
+        samples = (self._source.sample_like(self.exposure, rng) for _ in range(number))
+        fits = [self._pilot._refit(events) for events in samples]
         if key is not None:
             self._kept.clear()
             self._kept[key] = fits

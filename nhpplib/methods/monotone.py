@@ -19,8 +19,10 @@ from ..core.frozen import Floats, Frozen
 
 HIGHEST_DEGREE = 30
 _CHUNK = 8192  # Points at a time: a basis of this size stays in the processor's cache.
-_RIDGE = 1e-15  # Picks the straightest curve where the points leave the choice open.
+_RIDGE = 1e-12  # Picks the straightest curve where the points leave the choice open.
 _DIP = 1e-7  # A slope this far below zero is rounding, not a fall.
+_TOLERANCE = 1e-5  # Lifting a dip of this depth moves the curve by less than as much.
+_ROUNDS = 30  # A safeguard: a handful is usual.
 
 
 class MonotonePolynomial(Frozen):
@@ -165,20 +167,23 @@ class MonotoneLeastSquares:
         best = free = whiten @ self._target[: degree - 1]
         if np.abs(_slope_matrix(degree) @ free).sum() < 1:  # No |Tⱼ| exceeds 1.
             return MonotonePolynomial._rising(free)
-        step = np.pi / (8 * degree)
-        held = step * np.arange(8 * degree + 1)
-        for attempt in range(12):
-            angles, slopes = _turning_points(_slope_series(best))
-            if slopes.min() >= (-_DIP if attempt else 0):
+        angles, slopes = _turning_points(_slope_series(free))
+        held = np.linspace(0, np.pi, 4 * degree + 1)
+        dip = -slopes.min()
+        for _ in range(_ROUNDS):
+            if dip < _TOLERANCE:
                 break
-            step /= 8 if attempt < 4 else 1
-            held = np.append(held, angles[slopes < 0.01, None] + step * np.arange(-8, 9))
-            rows = _cosines(held, degree) @ _slope_matrix(degree)
-            best = free + whiten @ _shortest(rows @ whiten, -1 - rows @ free)
-        else:
-            slopes = _turning_points(_slope_series(best))[1]
+            dips = angles[slopes < 0, None]
+            spacing = np.abs(dips - held).min(axis=1, keepdims=True)
+            near = (dips + spacing * np.linspace(-0.75, 0.75, 7)).ravel()
+            rows = _cosines(np.append(held, near), degree) @ _slope_matrix(degree)
+            shift, binding = _shortest(rows @ whiten, -1 - rows @ free)
+            trial, held = free + whiten @ shift, np.append(held, near[binding[held.size :]])
+            angles, slopes = _turning_points(_slope_series(trial))
+            if -slopes.min() < dip:
+                best, dip = trial, -slopes.min()
         # Blending in a trace of the straight line lifts what is left of the dips above zero.
-        return MonotonePolynomial._rising(best / (1 + max(1e-12 - slopes.min(), 0.0)))
+        return MonotonePolynomial._rising(best / (1 + max(dip + 1e-12, 0.0)))
 
     def sse(self, curve: MonotonePolynomial) -> float:
         """Return the weighted sum of squared errors of a curve of at most `max_degree`."""
@@ -198,8 +203,11 @@ def log_slope_sums(curves: Sequence[MonotonePolynomial], x: Floats) -> Floats:
     return sums
 
 
-def _shortest(rows: Floats, floors: Floats) -> Floats:
-    """Return the shortest z with ``rows @ z >= floors``, through its dual, which is an NNLS."""
+def _shortest(rows: Floats, floors: Floats) -> tuple[Floats, Any]:
+    """Return the shortest z with ``rows @ z >= floors``, and which rows bind.
+
+    The dual of this least-distance problem is non-negative least squares.
+    """
     from scipy.optimize import nnls
 
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
@@ -208,8 +216,9 @@ def _shortest(rows: Floats, floors: Floats) -> Floats:
     dual = np.vstack([rows.T / lengths, floors / scale])
     target = np.zeros(len(dual))
     target[-1] = 1.0
-    residual = dual @ nnls(dual, target, maxiter=50 * len(rows))[0] - target
-    return -scale * residual[:-1] / residual[-1]
+    multipliers = nnls(dual, target, maxiter=50 * len(rows))[0]
+    residual = dual @ multipliers - target
+    return -scale * residual[:-1] / residual[-1], multipliers > 0
 
 
 def _turning_points(series: Floats) -> tuple[Floats, Floats]:

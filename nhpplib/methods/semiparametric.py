@@ -1,0 +1,289 @@
+"""The smooth polynomial estimator of Kuhl, Deo and Wilson (2008).
+
+The notebook ``kuhl_2008`` derives it, and compares the ways of choosing its degree.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_count, as_number
+from ..core.clock import Clock
+from ..core.events import Events, check_events
+from ..core.exposure import Exposure
+from ..core.frozen import Floats
+from ..core.process import Process
+from ..core.rates import StepRate
+from .bootstrap import BootstrapFit
+from .monotone import (
+    HIGHEST_DEGREE,
+    MonotoneLeastSquares,
+    MonotonePolynomial,
+    check_degree,
+    log_slope_sums,
+)
+
+_CRITERIA = ("bic", "aic", "lrt", "lrt_printed")
+_SPARE_DEGREES = 4  # What the bands add to a chosen degree, in case it was too low.
+_LOOK_AHEAD = 4
+
+
+def fit_semiparametric(
+    events: Events,
+    degree: int | None = None,
+    *,
+    criterion: str = "bic",
+    significance: float = 0.05,
+    max_degree: int = 20,
+) -> "SemiparametricFit":
+    """Fit Λ(t) = Λ(S) R(t / S), where R is a polynomial that rises from 0 to 1.
+
+    Time t runs from the start of the window, whose length is S. With m pooled events, R minimizes
+    Σ (i / m − R(tᵢ / S))² subject to R′ ≥ 0 throughout, and Λ(S) is the mean count per system.
+
+    With unequal exposure, which the paper does not treat, an event counts 1 / (systems then
+    observed) in the share i / m, and Λ(S) makes the expected number of events equal m.
+
+    Parameters
+    ----------
+    events : Events
+        One or more realizations. Some system must be observed at every time in the window.
+    degree : int, optional
+        The degree of R; 1 is a constant rate. By default `criterion` chooses it.
+    criterion : {"bic", "aic", "lrt", "lrt_printed"}
+        "bic" and "aic" penalize the Poisson likelihood of each fit. "lrt" is the paper's
+        likelihood-ratio test on arcsin √(i / m), with its SSE₁ corrected; it tends to overfit.
+        "lrt_printed" is that test as printed; it nearly always gives a constant rate.
+    significance : float, default 0.05
+        The level of the test.
+    max_degree : int, default 20
+        The highest degree to try, at most 30. Small samples stop sooner, at half their events.
+
+    Returns
+    -------
+    SemiparametricFit
+    """
+    check_events(events)
+    if criterion not in _CRITERIA:
+        raise ValueError(f"criterion must be one of {', '.join(_CRITERIA)}; not {criterion!r}.")
+    if not 0 < as_number(significance, "significance") < 1:
+        raise ValueError(f"significance must lie between 0 and 1, not {significance}.")
+    max_degree, exposure = check_degree(max_degree, "max_degree"), events.exposure
+    _require_observed(exposure)
+    x, shares = _points(events.times, exposure)
+    determined = _highest_determined(x)
+    if degree is not None:
+        if (degree := check_degree(degree, "degree")) > determined:
+            raise ValueError(
+                f"Degree {degree} needs events at {degree - 1} different times inside the window, "
+                f"but there are {determined - 1}; lower the degree, or leave it to be chosen."
+            )
+        shape = MonotoneLeastSquares(x, shares, max_degree=degree).fit(degree)
+        return SemiparametricFit(shape, x.size, exposure, clock=events.clock)
+    top = max(min(max_degree, determined, (x.size + 1) // 2), 1)
+    problem = MonotoneLeastSquares(x, shares, max_degree=min(top + _SPARE_DEGREES, HIGHEST_DEGREE))
+    if criterion in ("bic", "aic"):
+        shape, trials = _by_information(problem, x, exposure, top, criterion)
+    else:
+        degree, trials = _by_test(x, shares, top, significance, criterion == "lrt_printed")
+        shape = problem.fit(degree)
+    pilot = problem.fit(min(shape.degree + _SPARE_DEGREES, problem.max_degree, determined))
+    return SemiparametricFit(shape, x.size, exposure, pilot, criterion, trials, events.clock)
+
+
+class SemiparametricFit(BootstrapFit):
+    """The result of `fit_semiparametric`.
+
+    Attributes
+    ----------
+    shape : MonotonePolynomial
+        R, on the window scaled to [0, 1].
+    count : int
+        The number of events fitted.
+    exposure : Exposure
+        How many systems were observed at each time.
+    pilot : MonotonePolynomial or None
+        If the degree was chosen, the fit of a few degrees more from which the bands are made.
+    criterion : str
+        How the degree was chosen, or "given".
+    trials : dict of ndarray
+        The columns of `search`.
+    """
+
+    shape: MonotonePolynomial
+    count: int
+    pilot: MonotonePolynomial | None
+    criterion: str
+    trials: dict[str, np.ndarray]
+
+    def __init__(
+        self,
+        shape: MonotonePolynomial,
+        count: int,
+        exposure: Exposure,
+        pilot: MonotonePolynomial | None = None,
+        criterion: str = "given",
+        trials: Mapping[str, Any] | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        count = as_count(count, "count", 0)
+        columns = {name: np.array(column) for name, column in (trials or {}).items()}
+        for column in columns.values():
+            column.flags.writeable = False
+        self._set(shape=shape, count=count, exposure=exposure, pilot=pilot, criterion=criterion)
+        self._set(trials=columns, total=count / _systems(shape, exposure), clock=clock)
+        self._set(start=float(exposure.edges[0]), end=float(exposure.edges[-1]))
+
+    @property
+    def degree(self) -> int:
+        """The degree of R."""
+        return self.shape.degree
+
+    @property
+    def coefficients(self) -> Floats:
+        """The βₖ of R = Σ βₖ tᵏ, k = 1, ..., `degree`, with t counted from `start`."""
+        return self.shape.coefficients * (self.end - self.start) ** -np.arange(1.0, self.degree + 1)
+
+    @property
+    def scaled_coefficients(self) -> Floats:
+        """The βₖ of R = Σ βₖ (t / S)ᵏ, as in the paper's equation 2. They add up to 1."""
+        return self.shape.coefficients
+
+    @property
+    def search(self) -> Any:
+        """A DataFrame with a row for each degree tried, and the chosen one marked."""
+        import pandas as pd
+
+        table = pd.DataFrame(self.trials or {"degree": [self.degree]}).set_index("degree")
+        return table.assign(chosen=table.index == self.degree)
+
+    def _rate(self, t: Floats) -> Floats:
+        span = self.end - self.start
+        return self.total / span * self.shape.derivative((t - self.start) / span)
+
+    def _cumulative(self, t: Floats) -> Floats:
+        return self.total * self.shape((t - self.start) / (self.end - self.start))
+
+    @cached_property
+    def _majorant(self) -> Process:
+        """Steps above the rate: it can exceed its chord by no more than h² max |λ″| / 8."""
+        edges = np.unique(np.linspace(self.start, self.end, 64 * self.degree + 1))
+        rates, span = self._rate(edges), self.end - self.start
+        bend = np.abs(np.polynomial.chebyshev.chebder(self.shape._slope, 2, scl=2)).sum()
+        margin = self.total / span * (bend * (np.diff(edges) / span) ** 2 / 8 + 1e-9)
+        return StepRate(edges, np.maximum(rates[:-1], rates[1:]) + margin, clock=self.clock)
+
+    def _refit(self, events: Events) -> "SemiparametricFit":
+        x, shares = _points(events.times, events.exposure)
+        degree = min(self.degree, _highest_determined(x))
+        shape = MonotoneLeastSquares(x, shares, max_degree=degree).fit(degree)
+        return SemiparametricFit(shape, x.size, events.exposure, clock=self.clock)
+
+    @cached_property
+    def _pilot(self) -> "SemiparametricFit":
+        if self.pilot is None:
+            return self
+        return SemiparametricFit(self.pilot, self.count, self.exposure, clock=self.clock)
+
+    def _details(self) -> str:
+        how = "given" if self.criterion == "given" else f"chosen by {self.criterion}"
+        return f"degree {self.degree} ({how}), from {self.count:,} events"
+
+
+def _require_observed(exposure: Exposure) -> None:
+    for region in np.flatnonzero(exposure.at_risk == 0)[:1]:
+        a, b = exposure.edges[region : region + 2]
+        raise ValueError(
+            f"Nobody observed the stretch ({a:.12g}, {b:.12g}], so the cumulative count that this "
+            "method fits is unknown from there on. Fit the observed parts separately, or bridge "
+            "it with fit_eptf or fit_power_law."
+        )
+
+
+def _scaled(t: Floats, exposure: Exposure) -> Floats:
+    return (t - exposure.edges[0]) / (exposure.edges[-1] - exposure.edges[0])
+
+
+def _points(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+    """Return the paper's Zᵢ and Wᵢ: the shares of the window and of the count at each event."""
+    if len(exposure) == 1:
+        counts = np.arange(1.0, times.size + 1)
+    else:
+        counts = np.cumsum(1 / np.maximum(exposure.at_risk[exposure.region(times)], 1))
+    counts /= counts[-1] if counts.size else 1.0
+    return _scaled(times, exposure), counts
+
+
+def _highest_determined(x: Floats) -> int:
+    """Return one more than the number of different values strictly between 0 and 1."""
+    inner = x[np.searchsorted(x, 0.0, side="right") : np.searchsorted(x, 1.0)]
+    return 1 + min(inner.size, 1 + int(np.count_nonzero(inner[1:] != inner[:-1])))
+
+
+def _systems(shape: MonotonePolynomial, exposure: Exposure) -> float:
+    """Return ∫ k dR, the number of systems observed, averaged with the rate as weight."""
+    if len(exposure) == 1:
+        return float(exposure.at_risk[0])
+    return float(exposure.at_risk @ np.diff(shape(_scaled(exposure.edges, exposure))))
+
+
+def _by_information(
+    problem: MonotoneLeastSquares, x: Floats, exposure: Exposure, top: int, criterion: str
+) -> tuple[MonotonePolynomial, dict[str, Any]]:
+    """Minimize −2 log L + penalty × degree.
+
+    The search ends a few degrees past the best one, once even the likelihood reached at the top
+    degree would not pay the penalty of the next.
+    """
+    m, span = x.size, exposure.edges[-1] - exposure.edges[0]
+    penalty = np.log(max(m, 1)) if criterion == "bic" else 2.0
+    shapes: dict[int, MonotonePolynomial] = {}
+    likelihoods: dict[int, float] = {}
+    wanted = sorted({*range(1, min(1 + _LOOK_AHEAD, top) + 1), top})
+    while wanted:
+        batch = [problem.fit(r) for r in wanted]
+        for shape, slopes in zip(batch, log_slope_sums(batch, x), strict=True):
+            mean_rate = max(m, 1) / _systems(shape, exposure) / span
+            shapes[shape.degree] = shape
+            likelihoods[shape.degree] = slopes + m * (np.log(mean_rate) - 1)
+        scores = {r: penalty * r - 2 * likelihoods[r] for r in sorted(shapes)}
+        best, ceiling = min(scores, key=scores.__getitem__), max(likelihoods.values())
+        wanted = [
+            r
+            for r in range(1, top)
+            if r not in shapes
+            and (r <= best + _LOOK_AHEAD or penalty * r - 2 * ceiling < scores[best])
+        ][:_LOOK_AHEAD]
+    return shapes[best], {
+        "degree": list(scores),
+        "log_likelihood": [likelihoods[r] for r in scores],
+        criterion: list(scores.values()),
+    }
+
+
+def _by_test(
+    x: Floats, shares: Floats, top: int, significance: float, as_printed: bool
+) -> tuple[int, dict[str, Any]]:
+    """Raise the degree while −m log(SSEᵣ / SSEᵣ₋₁) is significant as a χ²(1) (Section 3.1)."""
+    from scipy.special import chdtrc
+
+    if top == 1:
+        return 1, {}
+    m, quarter = x.size, np.pi / 2
+    y = np.arcsin(np.sqrt(shares))
+    line = np.arange(1, m + 1) / (m + 1) if as_printed else x
+    errors = [float(np.square(y - quarter * line).sum())]
+    statistics, p_values, degree = [np.nan], [np.nan], 1
+    if errors[0] >= 0.01 * m * y.var():
+        problem = MonotoneLeastSquares(x, y / quarter, max_degree=top)
+        for r in range(2, top + 1):
+            errors.append(max(quarter**2 * problem.sse(problem.fit(r)), 1e-100))
+            statistics.append(-m * np.log(errors[-1] / errors[-2]))
+            p_values.append(chdtrc(1, max(statistics[-1], 0.0)))
+            if p_values[-1] >= significance:
+                break
+            degree = r
+    tried = np.arange(1, len(errors) + 1)
+    return degree, {"degree": tried, "sse": errors, "statistic": statistics, "p_value": p_values}
