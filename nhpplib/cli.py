@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from nhpplib.commands import reproduce
+from nhpplib.commands import fit, reproduce, simulate, steps
 
 MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"nhpplib {version('nhpplib')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (reproduce,):
+    for command in (fit, simulate, steps, reproduce):
         command.add_parser(subparsers)
     arguments = parser.parse_args(argv)
     try:

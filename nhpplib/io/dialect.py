@@ -127,7 +127,7 @@ def find_header(rows: list[Row], separator: str) -> int | None:
     if not later:
         return next((i for i, row in enumerate(rows) if row), None)
     usual = Counter(later).most_common(1)[0][0]
-    ranks = {}
+    ranks: dict[int, tuple[int, ...]] = {}
     data_above = 0
     for i, row in enumerate(rows[: min(with_values[-1], _HEADER_DEPTH)]):
         names = names_in(row, separator)

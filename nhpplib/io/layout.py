@@ -71,7 +71,7 @@ def arrange(rows: Rows, options: Options, notes: list[str]) -> Events:
             + (f", of which {empty:,} had no events and count as observed." if empty else ".")
         )
     if notes != list(events.notes):
-        window = {"start": events.starts, "end": events.ends, "clock": events.clock}
+        window: Any = {"start": events.starts, "end": events.ends, "clock": events.clock}
         events = Events.from_flat(
             events.values, events.offsets, **window, names=events.names, notes=notes
         )

@@ -25,7 +25,7 @@ from .workbook import sheet_rows
 Block = tuple[list[Row], np.ndarray]  # rows, and the line on which each begins
 
 _SAMPLE_ROWS = 2000
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 20_000
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _WORKBOOK = "workbook"
 

@@ -1,0 +1,101 @@
+"""What the commands for a user's own data share: flags in messages, and safe output files."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_OPTION = re.compile(r"(?<![\w'-])([a-z_]+)=(True|False|None|'[^']*'|\([^)]*\)|\[[^]]*]|\d+\b)?")
+_SWITCHED = {"dayfirst=False": "--monthfirst", "periods=None": "--periods none"}
+
+
+def subcommand(subparsers: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
+    """Add a command whose help ends with examples and the exit codes."""
+    return subparsers.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=f"examples:\n{examples}\nexit codes: 0 success, 2 a mistake in the command or a file",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def whole_number(text: str) -> int:
+    """Read a seed or a count."""
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def number_or_text(text: str) -> float | str:
+    """Read a time or a length, which may be a number or text such as "15min"."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def in_flags(text: str, arguments: argparse.Namespace) -> str:
+    """Respell the Python options in a message, such as ``dayfirst=True``, as this command's flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or ""
+        if name not in arguments:
+            return match[0]
+        if match[0] in _SWITCHED:
+            return _SWITCHED[match[0]]
+        option = "--" + name.replace("_", "-")
+        value = {"True": "", "False": "none"}.get(value, value)
+        values = value[1:-1].split(", ") if value.startswith(("(", "[")) else [value]
+        bare = (re.sub(r"^'([\w.:/,-]+)'$", r"\1", each) for each in values)
+        return " ".join(f"{option} {each}".strip() for each in bare)
+
+    return _OPTION.sub(flag, text)
+
+
+@contextmanager
+def flags_in_errors(arguments: argparse.Namespace) -> Iterator[None]:
+    """Make the library's errors name flags."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(in_flags(str(error), arguments)) from error
+
+
+def check_output(path: Path, source: Path, ours: Sequence[bytes], force: bool) -> None:
+    """Refuse to overwrite the input, or a file that does not begin as one of `ours` does."""
+    from ..io.atomic import check_destination
+
+    check_destination(path)
+    if not path.is_file():
+        return
+    if source.exists() and path.samefile(source):
+        raise ValueError(f"{path} is the input file; choose another name for the output.")
+    with path.open("rb") as file:
+        head = file.read(100)
+    if head and not force and not head.startswith(tuple(ours)):
+        raise ValueError(
+            f"{path} exists and is not an earlier output; choose another name, or pass --force."
+        )
+
+
+def write_text(pieces: Iterable[str], path: Path | None) -> None:
+    """Write to standard output, or replace a file once all of the text is ready."""
+    from ..io.atomic import replacing
+
+    if path is None or str(path) in ("-", "/dev/stdout"):
+        sys.stdout.writelines(pieces)
+        return
+    with replacing(path) as file:
+        file.writelines(piece.encode() for piece in pieces)
+
+
+def show(text: str) -> None:
+    """Print, escaping what the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -1,0 +1,107 @@
+"""``nhpplib simulate``: write simulated events from a saved model as CSV."""
+
+from __future__ import annotations
+
+import argparse
+import secrets
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .shared import (
+    check_output,
+    flags_in_errors,
+    number_or_text,
+    subcommand,
+    whole_number,
+    write_text,
+)
+
+EXAMPLES = """\
+  nhpplib simulate calls.model.json                       one realization, on standard output
+  nhpplib simulate calls.model.json -n 100 --seed 1 -o arrivals.csv
+  nhpplib simulate calls.model.json --start 2024-03-04 --end 2024-03-11
+  nhpplib simulate calls.model.json --numbers --unit min  minutes from the start, no timestamps
+"""
+HEADER = "realization,time\n"
+_BATCH = 200_000  # events in memory at a time, unless one realization has more
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to the program's parser."""
+    summary = "simulate events from a saved model, as CSV with the columns realization and time"
+    parser = subcommand(subparsers, "simulate", summary, EXAMPLES)
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="a file written by `nhpplib fit` or by save")
+    add("-n", "--realizations", type=whole_number, default=1, metavar="N", help="default: 1")
+    add("--seed", type=whole_number, help="default: a new one, which is reported")
+    add("--start", type=number_or_text, help="begin at this time in the model's window")
+    add("--end", type=number_or_text, help="stop at this time in the model's window")
+    add("--numbers", action="store_true", help="write time since the start, not timestamps")
+    add("--unit", help="the unit for --numbers: s, min, h, D or W (default: the model's)")
+    add("-o", "--out", type=Path, metavar="CSV", help="default: standard output")
+    add("--force", action="store_true", help="replace a file that is not an earlier output")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Simulate and write."""
+    from ..io.storage import load
+
+    model = load(arguments.model)
+    if arguments.realizations < 1:
+        raise ValueError("--realizations must be at least 1.")
+    if arguments.unit and model.clock is None:
+        raise ValueError("--unit needs a model fitted to timestamps; this one has plain numbers.")
+    if arguments.out:
+        check_output(arguments.out, arguments.model, [HEADER.encode()], arguments.force)
+    with flags_in_errors(arguments):
+        write_text(_lines(model, arguments), arguments.out)
+
+
+def _lines(model: Any, arguments: argparse.Namespace) -> Iterator[str]:
+    import numpy as np
+
+    from ..core.clock import Clock
+
+    seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+    rng, number, clock = np.random.default_rng(seed), arguments.realizations, model.clock
+    scale = clock.seconds / Clock("1970", arguments.unit).seconds if arguments.unit else 1
+    step = max(int(_BATCH / (model.total + 1)), 1)
+    written = empty = 0
+    for first in range(0, number, step):
+        events = model.sample(
+            min(step, number - first), rng, start=arguments.start, end=arguments.end
+        )
+        if not first:  # only now, so that a refused request prints nothing
+            yield HEADER
+        if clock is None or arguments.numbers or arguments.unit:
+            zero = events.start if arguments.numbers or arguments.unit else 0.0
+            times, spell = (events.values - zero) * scale, np.ndarray.tolist
+        else:
+            times, spell = events.to_frame()["time"].array, _timestamps
+        owners = np.repeat(np.arange(first, first + len(events)), events.counts)
+        for begin in range(0, owners.size, _BATCH):
+            rows = slice(begin, begin + _BATCH)
+            yield "".join(map("{},{}\n".format, owners[rows].tolist(), spell(times[rows])))
+        written, empty = written + owners.size, empty + int((events.counts == 0).sum())
+    rowless = f"; {empty:,} had none and so have no rows" if empty else ""
+    print(
+        f"Simulated {written:,} events in {number:,} realization(s) with seed {seed}{rowless}.",
+        file=sys.stderr,
+    )
+
+
+def _timestamps(stamps: Any) -> list[str]:
+    """Spell timestamps in one ISO form; pandas varies its form from row to row, and is slower."""
+    import numpy as np
+
+    local = stamps.tz_localize(None).to_numpy("M8[us]")
+    text = np.datetime_as_string(local)
+    if stamps.tz is not None:
+        offsets = (local - stamps.tz_convert(None).to_numpy("M8[us]")).astype("m8[m]").astype(int)
+        minutes, which = np.unique(offsets, return_inverse=True)
+        suffixes = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes]
+        text = np.strings.add(text, np.array(suffixes)[which])
+    return text.tolist()
