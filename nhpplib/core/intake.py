@@ -23,7 +23,7 @@ def as_records(times: Any) -> tuple[list[Any], tuple[str, ...] | None]:
     if isinstance(times, Iterable) and not isinstance(times, str) and not hasattr(times, "shape"):
         times = list(times)
     if isinstance(times, list) or getattr(times, "dtype", None) == np.dtype(object):
-        first = next(iter(times), None)
+        first = next(iter(times), 0.0)
         if getattr(times, "ndim", 1) == 1 and np.ndim(first) > 0:
             return [_as_record(record) for record in times], None
     return [_as_record(times)], None

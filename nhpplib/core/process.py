@@ -160,7 +160,7 @@ class Process(Frozen, ABC):
         rng = np.random.default_rng(rng)
         base = self._passed(self._inside(design.starts))
         mass = np.maximum(self._passed(self._inside(design.ends)) - base, 0)
-        check_memory(6 * (design.sizes @ mass), _USE_STREAM)
+        check_memory(6 * float(design.sizes @ mass), _USE_STREAM)
         if design.replaced:
             counts = rng.poisson(design.sizes * mass)
             y = rng.random(counts.sum()) * mass.repeat(counts)

@@ -75,7 +75,7 @@ def band(
     t = _grid(fit, window)
     label = label or f"{100 * level:g}% confidence band"
     ax, x = time_axis(ax, t, fit.clock, "Cumulative events")
-    return _shade(ax, x, *fit.band(t, level, **options), label)
+    return _shade(ax, x, fit.band(t, level, **options), label)
 
 
 def tolerance(
@@ -83,7 +83,7 @@ def tolerance(
 ) -> Axes:
     """Shade between `limits`, the (lower, upper) pair that ``study.tolerance_band`` returns."""
     ax, x = time_axis(ax, np.asarray(t), None, "")
-    return _shade(ax, x, *limits, label)
+    return _shade(ax, x, limits, label)
 
 
 def observed(events: Events, ax: Axes | None = None, *, window: Any = None, **line: Any) -> Axes:
@@ -93,7 +93,7 @@ def observed(events: Events, ax: Axes | None = None, *, window: Any = None, **li
     inside = events.times[(events.times > start) & (events.times < end)]
     t = np.r_[start, inside[:: 1 + inside.size // _MOST_POINTS], end]
     ax, x = time_axis(ax, t, events.clock, "Cumulative events")
-    look = {"color": COLORS["data"], "label": "Observed", "linewidth": 1.1} | line
+    look: dict[str, Any] = {"color": COLORS["data"], "label": "Observed", "linewidth": 1.1} | line
     ax.step(x, counts[np.searchsorted(events.times, t, side="right")], where="post", **look)
     return ax
 
@@ -157,8 +157,8 @@ def _look(role: str) -> dict[str, Any]:
     return {"color": COLORS[role], "label": role.capitalize()}
 
 
-def _shade(ax: Axes, x: Any, lower: Any, upper: Any, label: str) -> Axes:
-    ax.fill_between(x, lower, upper, color=COLORS["band"], alpha=0.35, linewidth=0, label=label)
+def _shade(ax: Axes, x: Any, limits: tuple[Any, Any], label: str) -> Axes:
+    ax.fill_between(x, *limits, color=COLORS["band"], alpha=0.35, linewidth=0, label=label)
     return ax
 
 
