@@ -1,0 +1,258 @@
+"""The multiresolution fit of Kuhl, Damerdji and Wilson (1997), for a trend and nested cycles.
+
+The notebook ``kuhl_1997`` derives it and reproduces the paper.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_number
+from ..core.clock import Clock, as_duration, as_times
+from ..core.events import Events, check_events
+from ..core.exposure import Exposure
+from ..core.frozen import Floats
+from ..core.process import Process
+from .bootstrap import BootstrapFit
+from .monotone import HIGHEST_DEGREE, check_degree
+from .multiresolution_curves import PolynomialCurve, fit_interpolant, fit_polynomial, straight_line
+from .multiresolution_folding import Folding
+from .multiresolution_model import Cycles, Multiresolution, nesting
+
+__all__ = ["Multiresolution", "MultiresolutionFit", "fit_multiresolution"]
+
+_MOST_PASSES = 40
+_PILOT_STRICTNESS = 0.5
+Degrees = tuple[int | None, ...]
+
+
+def fit_multiresolution(
+    events: Events,
+    periods: Any,
+    *,
+    trend: bool = True,
+    curve: str = "polynomial",
+    degrees: Sequence[int | None] | None = None,
+    origin: Any = None,
+) -> "MultiresolutionFit":
+    """Fit one rising curve to the trend and one to each of several nested cycles.
+
+    The curve Rᵢ(s) is the share of a cycle's events that come in its first s units of time. It is
+    fitted to all cycles of its period superimposed, and μ̂(t) = N(S) Q̂₀(t) nests the curves as in
+    equations 1–3. Partial cycles, and any number of systems, count by their exposure.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    periods : list of float or str
+        The cycle lengths, in any order, each a whole multiple of the next shorter one. Events with
+        a clock also take "7D", "1D", "8h"...
+    trend : bool, default True
+        If False, all the longest cycles expect the same number of events.
+    curve : {"polynomial", "interpolant"}
+        A monotone polynomial (a Bézier curve) fitted by least squares, its degree chosen by BIC;
+        or a shape-preserving interpolant between the points where the rate changes, which can
+        jump and is exactly zero in closed hours.
+    degrees : list of int or None, optional
+        The polynomials' degrees: the trend's, then the longest period's first. Each None is chosen.
+    origin : float or timestamp, optional
+        A time at which a cycle of every period begins. By default 0; with a clock, midnight, and
+        Monday for weeks.
+
+    Returns
+    -------
+    MultiresolutionFit
+    """
+    check_events(events)
+    if curve not in ("polynomial", "interpolant"):
+        raise ValueError(f"curve must be 'polynomial' or 'interpolant', not {curve!r}.")
+    lengths = _as_periods(periods, events.clock)
+    given = _as_degrees(degrees, len(lengths) + 1, trend, curve)
+    folding = Folding(events.times, events.exposure, _cover(events, lengths, origin))
+    folding.require_observed()
+    curves, points = _backfit(folding, curve, given)
+    if curve == "polynomial":
+        given = tuple(old or _raised(new) for old, new in zip(given, curves, strict=True))
+    rougher = _backfit(folding, curve, given, curves, _PILOT_STRICTNESS)
+    pilot = _assemble(folding, *rougher, curve, None, events.clock)
+    return _assemble(folding, curves, points, curve, pilot, events.clock)
+
+
+class MultiresolutionFit(Multiresolution, BootstrapFit):
+    """The result of `fit_multiresolution`.
+
+    Attributes
+    ----------
+    curves : tuple of Process
+        R̂₀, ..., R̂ₚ, each as a process on (0, its length] whose cumulative rises from 0 to 1. R̂₀
+        begins at `origin`, and runs over every longest cycle that the window touches.
+    points : tuple of ndarray
+        For each curve, the times and the cumulative fractions behind it, as two rows.
+    curve : {"polynomial", "interpolant"}
+        The kind of curve that was asked for.
+    pilot : MultiresolutionFit or None
+        A less smoothed fit, from which the bands simulate. A pilot has none of its own.
+    """
+
+    points: tuple[Floats, ...]
+    curve: str
+    pilot: "MultiresolutionFit | None"
+
+    def __init__(
+        self,
+        curves: Sequence[Process],
+        expected: float,
+        origin: float,
+        exposure: Exposure,
+        points: Sequence[Any],
+        curve: str,
+        pilot: "MultiresolutionFit | None",
+        clock: Clock | None = None,
+    ) -> None:
+        start, end = exposure.edges[[0, -1]]
+        super().__init__(curves, expected, origin=origin, start=start, end=end, clock=clock)
+        points = tuple(np.array(rows, float) for rows in points)
+        for rows in points:
+            rows.flags.writeable = False
+        self._set(exposure=exposure, points=points, curve=curve, pilot=pilot)
+
+    @property
+    def degrees(self) -> Degrees:
+        """The degree of each curve, the trend's first; None for an interpolant."""
+        return tuple(map(_degree, self.curves))
+
+    @property
+    def _pilot(self) -> "MultiresolutionFit":
+        return self.pilot or self
+
+    def _refit(self, events: Events) -> Process:
+        folding = Folding(events.times, events.exposure, self._cycles)
+        strictness = 1.0 if self.pilot else _PILOT_STRICTNESS
+        found = _backfit(folding, self.curve, self.degrees, self.curves, strictness)
+        return _assemble(folding, *found, self.curve, self.pilot, self.clock)
+
+    def _details(self) -> str:
+        if self.curve == "interpolant":
+            return f"{super()._details()}; interpolated curves"
+        text = f"{super()._details()}; degrees {', '.join(map(str, self.degrees))} (trend first)"
+        if self._fills_a_closure():
+            text += "\n  It puts events where the data have none; try curve='interpolant'."
+        return text
+
+    def _fills_a_closure(self) -> bool:
+        """Tell whether some curve expects over 20 events in a stretch that had none."""
+        events = self.exposure.at_risk @ np.diff(self._cumulative(self.exposure.edges))
+        for curve, (times, fractions) in zip(self.curves, self.points, strict=True):
+            stretch = np.cumsum(np.diff(fractions) > 0)
+            expected = events * np.diff(curve._cumulative(times)) * (np.diff(fractions) == 0)
+            if np.bincount(stretch, expected).max() > 20:
+                return True
+        return False
+
+
+def _backfit(
+    folding: Folding,
+    kind: str,
+    degrees: Degrees,
+    start: Sequence[Process] = (),
+    strictness: float = 1.0,
+) -> tuple[list[Process], list[Floats]]:
+    """Fit each curve in turn, given the others, until the points that they are fitted to settle.
+
+    With whole cycles and equal exposure the points do not depend on the curves, so each is fitted
+    once, as in the paper.
+    """
+    curves = list(start or map(straight_line, folding.cycles.lengths))
+    points: list[Floats] = [np.empty(0)] * len(curves)
+    settled = 0.01 / np.sqrt(folding.events + 1)  # A fiftieth of a fraction's standard error.
+    for _ in range(_MOST_PASSES):
+        moved = False
+        # The finest goes first, so what a cycle can explain is not taken for a trend.
+        for i in reversed(range(len(curves))):
+            cells = folding.cells(i, curves)
+            fractions = cells.fractions(curves[i])
+            if points[i].size and np.abs(fractions - points[i][1]).max() < settled:
+                continue
+            moved, points[i] = True, np.array([cells.edges, fractions])
+            if kind == "polynomial" or degrees[i] == 1:
+                curves[i] = fit_polynomial(cells, fractions, degrees[i])
+            else:
+                curves[i] = fit_interpolant(cells, strictness)
+        if not moved:
+            break
+    return curves, points
+
+
+def _assemble(
+    folding: Folding,
+    curves: list[Process],
+    points: list[Floats],
+    kind: str,
+    pilot: MultiresolutionFit | None,
+    clock: Clock | None,
+) -> MultiresolutionFit:
+    scale, origin = folding.expected(curves), folding.cycles.origin
+    return MultiresolutionFit(curves, scale, origin, folding.exposure, points, kind, pilot, clock)
+
+
+def _degree(curve: Process) -> int | None:
+    return curve.polynomial.degree if isinstance(curve, PolynomialCurve) else None
+
+
+def _raised(curve: Process) -> int:
+    return min((_degree(curve) or 1) + 2, HIGHEST_DEGREE)
+
+
+def _cover(events: Events, periods: list[float], origin: Any) -> Cycles:
+    """Return the fewest whole cycles that cover the window."""
+    if not periods:
+        return Cycles(events.start, [events.end - events.start])
+    longest = periods[0]
+    if origin is None:
+        origin = _calendar_origin(events.clock, longest)
+    origin = as_number(as_times(origin, events.clock, "origin"), "origin")
+    window = np.array([events.start, events.end])
+    slack = 1e-10 + 2 * np.spacing(max(np.abs(window).max(), abs(origin))) / longest
+    first, last = (window - origin) / longest
+    first = np.floor(first + slack)
+    number = max(np.ceil(last - slack) - first, 1)
+    return Cycles(float(origin + first * longest), [float(number * longest), *periods])
+
+
+def _calendar_origin(clock: Clock | None, period: float) -> float:
+    if clock is None:
+        return 0.0
+    origin = Clock(clock.origin, clock.unit).to_timestamps(0.0)
+    weekday = origin.weekday() if period * clock.seconds % 604800 == 0 else 0
+    return float(clock.to_numbers(origin.normalize())) - weekday * 86400 / clock.seconds
+
+
+def _as_periods(periods: Any, clock: Clock | None) -> list[float]:
+    if periods is None or (isinstance(periods, str) and periods == "auto"):
+        raise ValueError(
+            "fit_multiresolution needs the periods, such as [7, 1], or [] for none; "
+            "fit_eptf(events, periods='auto') can find one."
+        )
+    several = np.iterable(periods) and not isinstance(periods, str)
+    lengths = [as_duration(period, clock) for period in (periods if several else [periods])]
+    lengths.sort(reverse=True)
+    if 1 in nesting(lengths):
+        raise ValueError(f"A period is repeated in {lengths}; give each one once.")
+    return lengths
+
+
+def _as_degrees(degrees: Any, curves: int, trend: bool, kind: str) -> Degrees:
+    if not isinstance(trend, bool | np.bool_):
+        raise TypeError(f"trend must be True or False, not {trend!r}.")
+    if degrees is None:
+        degrees = [None] * curves
+    elif kind != "polynomial":
+        raise ValueError("degrees applies to polynomials; leave it out with curve='interpolant'.")
+    elif np.shape(degrees) != (curves,):
+        raise ValueError(f"degrees needs {curves} entries: the trend's, then one for each period.")
+    first, *rest = (None if d is None else check_degree(d, "Each of degrees") for d in degrees)
+    if not trend and first not in (None, 1):
+        raise ValueError(f"trend=False makes the first of degrees 1, not {first}; drop one.")
+    return (first if trend else 1, *rest)
