@@ -8,6 +8,7 @@ import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -76,10 +77,8 @@ def run_notebooks(
     sources = [read_notebook(job.path) for job in jobs]
     cells = sum(cell.cell_type == "code" for source in sources for cell in source.cells)
     cells += sum(bool(job.settings) for job in jobs)
-    # A log file gets a line now and then instead of a moving bar.
-    interval = 0.1 if sys.stderr.isatty() else 10
     shape = "{l_bar}{bar}| {n}/{total} cells [{elapsed}]"
-    bar = tqdm(total=cells, bar_format=shape, mininterval=interval, miniters=1, leave=False)
+    bar = tqdm(total=cells, bar_format=shape, miniters=1, leave=False, disable=None)
     running: list[str] = []
 
     def advance(**_: Any) -> None:
@@ -87,11 +86,16 @@ def run_notebooks(
         bar.update()
 
     def run(job: Job) -> str | None:
+        if kernels.stopped.is_set():
+            return None
         running.append(job.name)
+        bar.write(f"{job.name}: running", file=sys.stderr)
+        start = time.monotonic()
         error = kernels.execute(job, on_cell_execute=advance)
         running.remove(job.name)
         if not kernels.stopped.is_set():
-            bar.write(f"{job.name}: {'failed' if error else 'done'}", file=sys.stderr)
+            outcome = f"{'failed' if error else 'done'} after {time.monotonic() - start:.0f} s"
+            bar.write(f"{job.name}: {outcome}", file=sys.stderr)
         return error
 
     with bar, ThreadPoolExecutor(at_once) as pool:
@@ -135,8 +139,6 @@ class _Kernels:
                 process.kill()
 
     def execute(self, job: Job, **hooks: Any) -> str | None:
-        if self.stopped.is_set():
-            return "Interrupted."
         executed = self.folder / job.path.name
         # Failures are returned, and parameters were checked, so papermill's log adds only noise.
         logging.getLogger("papermill").setLevel(logging.CRITICAL)
