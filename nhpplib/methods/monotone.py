@@ -234,7 +234,7 @@ def _cosines(angles: Floats, size: int) -> Floats:
     return np.cos(angles[:, None] * np.arange(size))
 
 
-def _bases(x: Floats, size: int) -> Iterator[tuple[slice, Floats]]:
+def _bases(x: Floats, size: int) -> Iterator[tuple[slice, Any]]:
     """Yield each chunk of `x` with T₀, T₁, ... there, one row for each."""
     for begin in range(0, x.size, _CHUNK):
         part = slice(begin, begin + _CHUNK)
@@ -266,10 +266,10 @@ def _slope_matrix(degree: int) -> Floats:
 
 @cache
 def _derivative_matrix(size: int) -> Floats:
-    return cheb.chebder(np.eye(size))
+    return np.asarray(cheb.chebder(np.eye(size)), float)
 
 
-def _padded(values: Floats, size: int) -> Floats:
+def _padded(values: Any, size: int) -> Floats:
     return np.append(values, np.zeros(size))[:size]
 
 

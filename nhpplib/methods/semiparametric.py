@@ -13,7 +13,7 @@ from ..core.checks import as_count, as_number
 from ..core.clock import Clock
 from ..core.events import Events, check_events
 from ..core.exposure import Exposure
-from ..core.frozen import Floats
+from ..core.frozen import Floats, Ints
 from ..core.process import Process
 from ..core.rates import StepRate
 from .bootstrap import BootstrapFit
@@ -25,7 +25,7 @@ from .monotone import (
     log_slope_sums,
 )
 
-_CRITERIA = ("bic", "aic", "lrt", "lrt_printed")
+_CRITERIA = ("bic", "aic", "test", "printed_test")
 _SPARE_DEGREES = 4  # What the bands add to a chosen degree, in case it was too low.
 _LOOK_AHEAD = 4
 
@@ -45,6 +45,8 @@ def fit_semiparametric(
 
     With unequal exposure, which the paper does not treat, an event counts 1 / (systems then
     observed) in the share i / m, and Λ(S) makes the expected number of events equal m.
+    If there are at most half as many different times as events, the times are taken to be rounded,
+    and each group of ties is spread evenly over the step of the rounding.
 
     Parameters
     ----------
@@ -52,10 +54,10 @@ def fit_semiparametric(
         One or more realizations. Some system must be observed at every time in the window.
     degree : int, optional
         The degree of R; 1 is a constant rate. By default `criterion` chooses it.
-    criterion : {"bic", "aic", "lrt", "lrt_printed"}
-        "bic" and "aic" penalize the Poisson likelihood of each fit. "lrt" is the paper's
+    criterion : {"bic", "aic", "test", "printed_test"}
+        "bic" and "aic" penalize the Poisson likelihood of each fit. "test" is the paper's
         likelihood-ratio test on arcsin √(i / m), with its SSE₁ corrected; it tends to overfit.
-        "lrt_printed" is that test as printed; it nearly always gives a constant rate.
+        "printed_test" is that test as printed; it nearly always gives a constant rate.
     significance : float, default 0.05
         The level of the test.
     max_degree : int, default 20
@@ -72,8 +74,7 @@ def fit_semiparametric(
         raise ValueError(f"significance must lie between 0 and 1, not {significance}.")
     max_degree, exposure = check_degree(max_degree, "max_degree"), events.exposure
     _require_observed(exposure)
-    x, shares = _points(events.times, exposure)
-    determined = _highest_determined(x)
+    x, shares, determined = _points(events)
     if degree is not None:
         if (degree := check_degree(degree, "degree")) > determined:
             raise ValueError(
@@ -87,7 +88,7 @@ def fit_semiparametric(
     if criterion in ("bic", "aic"):
         shape, trials = _by_information(problem, x, exposure, top, criterion)
     else:
-        degree, trials = _by_test(x, shares, top, significance, criterion == "lrt_printed")
+        degree, trials = _by_test(x, shares, top, significance, criterion == "printed_test")
         shape = problem.fit(degree)
     pilot = problem.fit(min(shape.degree + _SPARE_DEGREES, problem.max_degree, determined))
     return SemiparametricFit(shape, x.size, exposure, pilot, criterion, trials, events.clock)
@@ -156,7 +157,7 @@ class SemiparametricFit(BootstrapFit):
         """A DataFrame with a row for each degree tried, and the chosen one marked."""
         import pandas as pd
 
-        table = pd.DataFrame(self.trials or {"degree": [self.degree]}).set_index("degree")
+        table = pd.DataFrame(self.trials or {"degree": np.array([self.degree])}).set_index("degree")
         return table.assign(chosen=table.index == self.degree)
 
     def _rate(self, t: Floats) -> Floats:
@@ -176,8 +177,8 @@ class SemiparametricFit(BootstrapFit):
         return StepRate(edges, np.maximum(rates[:-1], rates[1:]) + margin, clock=self.clock)
 
     def _refit(self, events: Events) -> "SemiparametricFit":
-        x, shares = _points(events.times, events.exposure)
-        degree = min(self.degree, _highest_determined(x))
+        x, shares, determined = _points(events)
+        degree = min(self.degree, determined)
         shape = MonotoneLeastSquares(x, shares, max_degree=degree).fit(degree)
         return SemiparametricFit(shape, x.size, events.exposure, clock=self.clock)
 
@@ -206,20 +207,38 @@ def _scaled(t: Floats, exposure: Exposure) -> Floats:
     return (t - exposure.edges[0]) / (exposure.edges[-1] - exposure.edges[0])
 
 
-def _points(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
-    """Return the paper's Zᵢ and Wᵢ: the shares of the window and of the count at each event."""
+def _points(events: Events) -> tuple[Floats, Floats, int]:
+    """Return the paper's Zᵢ and Wᵢ, and the highest degree that they determine."""
+    times, exposure = events.times, events.exposure
+    if not times.size:
+        return times, times, 1
     if len(exposure) == 1:
-        counts = np.arange(1.0, times.size + 1)
+        shares = np.arange(1.0, times.size + 1)
     else:
-        counts = np.cumsum(1 / np.maximum(exposure.at_risk[exposure.region(times)], 1))
-    counts /= counts[-1] if counts.size else 1.0
-    return _scaled(times, exposure), counts
+        shares = np.cumsum(1 / np.maximum(exposure.at_risk[exposure.region(times)], 1))
+    shares /= shares[-1]
+    x = _scaled(times, exposure)
+    first = np.append(True, x[1:] != x[:-1])
+    different = int(np.count_nonzero(first))
+    determined = 1 + different - int(x[0] == 0) - int(x[-1] == 1)
+    if 2 <= different <= x.size / 2:
+        x = _untied(x, np.flatnonzero(first))
+    return x, shares, determined
 
 
-def _highest_determined(x: Floats) -> int:
-    """Return one more than the number of different values strictly between 0 and 1."""
-    inner = x[np.searchsorted(x, 0.0, side="right") : np.searchsorted(x, 1.0)]
-    return 1 + min(inner.size, 1 + int(np.count_nonzero(inner[1:] != inner[:-1])))
+def _untied(x: Floats, first: Ints) -> Floats:
+    """Spread each group of ties evenly over a step, or the rate would peak at every rounded time.
+
+    The step is the least gap. It is centred on the group, unless moving all steps alike keeps
+    them in the window, as it does for times rounded down or up.
+    """
+    values, counts = x[first], np.diff(first, append=x.size)
+    step = np.diff(values).min()
+    least, most = values[-1] + step - 1, values[0]
+    lead = min(max(step / 2, least), most) if least <= most + 1e-3 * step else step / 2
+    low, high = np.clip([values - lead, values - lead + step], 0, 1)
+    ranks = np.arange(0.5, x.size) - first.repeat(counts)
+    return low.repeat(counts) + ranks * ((high - low) / counts).repeat(counts)
 
 
 def _systems(shape: MonotonePolynomial, exposure: Exposure) -> float:
