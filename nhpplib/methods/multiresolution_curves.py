@@ -136,11 +136,11 @@ def fit_interpolant(cells: Cells, strictness: float = 1.0) -> Process:
     """Interpolate the cumulative fractions at the edges where the rate changes.
 
     The knots bound the blocks of constant rate with the best penalized likelihood. They are joined
-    by straight lines or by the shape-preserving cubic, whichever makes the counts more likely.
+    by straight lines or by the shape-preserving cubic, whichever explains the counts better.
     """
     watched = cells.weights * np.diff(cells.edges)
     # Under a constant rate, chance alone finds a change in a few percent of data sets.
-    penalty = strictness * (3 + 0.5 * np.log(watched.size))
+    penalty = strictness * (2.5 + 0.5 * np.log(watched.size))
     cuts = [0]
     for a, b in pairwise(_run_limits(cells.closed)):
         cuts += [a + cut for cut in _best_blocks(cells.counts[a:b], watched[a:b], penalty)]
@@ -159,7 +159,8 @@ def fit_interpolant(cells: Cells, strictness: float = 1.0) -> Process:
     straight, smooth = (
         cells.log_likelihood(np.diff(curve._cumulative(cells.edges))) for curve in (steps, cubic)
     )
-    return cubic if smooth > straight + 1e-9 * abs(straight) else steps
+    # Each knot was placed to suit the steps, noise and all, which flatters them by about this much.
+    return cubic if smooth > straight - 3 * (knots.size - 2) else steps
 
 
 def _best_blocks(counts: Floats, watched: Floats, penalty: float) -> list[int]:
@@ -167,10 +168,11 @@ def _best_blocks(counts: Floats, watched: Floats, penalty: float) -> list[int]:
     if not counts.any():
         return [counts.size]
     events, time = np.append(0.0, np.cumsum(counts)), np.append(0.0, np.cumsum(watched))
-    best, previous, least = np.zeros(events.size), [0], 1e-14 * time[-1] + 1e-300
+    # Padding each block by the time of half an event keeps a chance cluster from being a needle.
+    best, previous, padding = np.zeros(events.size), [0], 0.5 * time[-1] / events[-1] + 1e-300
     for end in range(1, events.size):
         n = events[end] - events[:end]
-        scores = best[:end] + n * np.log(np.maximum(n, 1) / (time[end] + least - time[:end]))
+        scores = best[:end] + n * np.log(np.maximum(n, 1) / (time[end] + padding - time[:end]))
         previous.append(int(scores.argmax()))
         best[end] = scores[previous[-1]] - penalty
     ends = [counts.size]

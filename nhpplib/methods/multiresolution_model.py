@@ -10,8 +10,10 @@ import numpy as np
 from ..core.checks import as_count, as_number, check_memory, check_window
 from ..core.clock import Clock, as_times
 from ..core.frozen import Floats, Ints
-from ..core.inverse import InverseTable
+from ..core.inverse import INVERSE_ERROR, InverseTable
 from ..core.process import Process
+
+_STEPS = 2**14
 
 
 class Multiresolution(Process):
@@ -126,9 +128,9 @@ class Multiresolution(Process):
     @cached_property
     def _inverse(self) -> Callable[..., Floats]:
         """Section 5 for all events at once: find each one's cycle, then invert the last curve."""
-        finest = self.curves[-1]
-        scales = finest.total / np.maximum(self._masses, 1e-300 * finest.total)
-        formula = partial(_within_cycle, finest._inverse)
+        allowed = min(0.3 * INVERSE_ERROR * self.total / self._masses.max(), 1e-6)
+        formula = _WithinCycle(self.curves[-1], allowed)
+        scales = formula.span / np.maximum(self._masses, 1e-300 * formula.span)
         table = InverseTable(self._levels, formula, scales, self._cycles.edges[:-1])
         return partial(_raised, table, self._before_start) if self._before_start else table
 
@@ -193,12 +195,42 @@ def _checked(curves: Any) -> tuple[Process, ...]:
     return tuple(curves)
 
 
-def _within_cycle(inverse: Callable[..., Floats], out: Floats, columns: Iterator[Any]) -> None:
-    scale = next(columns)
-    out *= scale
-    # A table passes scalars only for a sorted run inside one cycle.
-    inverse(out.copy(), out, np.ndim(scale) == 0)
-    out += next(columns)
+class _WithinCycle:
+    """The formula of a table with one piece for each cycle: invert the curve, and add the start.
+
+    Each of many cycles holds so little of the total that straight lines between evenly spaced
+    levels, which need no search, are within the `allowed` share of it. The steps where they are
+    not hold NaN, and go to the curve's own inverse; so does everything, if such steps are many.
+    """
+
+    def __init__(self, curve: Process, allowed: float) -> None:
+        self._exact, self._step = curve._inverse, curve.total / _STEPS
+        steps = np.arange(_STEPS)
+        times = self._exact(np.arange(_STEPS + 1) * self._step, None, True)
+        slopes = np.diff(times)
+        u = np.array([[0.25], [0.75]])
+        reached = curve._cumulative((times[:-1] + u * slopes).ravel()).reshape(2, -1)
+        slopes[np.abs(reached - (steps + u) * self._step).max(axis=0) > allowed * curve.total] = (
+            np.nan
+        )
+        self._slopes, self._intercepts = slopes, times[:-1] - steps * slopes
+        self._straight = np.isnan(slopes).mean() < 0.15
+        self.span = _STEPS if self._straight else curve.total
+
+    def __call__(self, out: Floats, columns: Iterator[Any]) -> None:
+        scale = next(columns)
+        level = out * scale
+        if self._straight:
+            step = level.astype(np.intp)
+            self._slopes.take(step, out=out, mode="clip")
+            out *= level
+            out += self._intercepts.take(step, mode="clip")
+            bent = np.flatnonzero(np.isnan(out))
+            if bent.size:
+                out[bent] = self._exact(level[bent] * self._step)
+        else:  # A table passes scalars only for a sorted run inside one cycle.
+            self._exact(level, out, np.ndim(scale) == 0)
+        out += next(columns)
 
 
 def _raised(table: InverseTable, base: float, y: Floats, *rest: Any) -> Floats:
