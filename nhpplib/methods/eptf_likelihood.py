@@ -118,7 +118,7 @@ class Likelihood:
         return weighted_rule(edges, self.events.exposure)
 
     def maximize(self, degree: int, start: Maximum | None = None) -> Maximum:
-        """Refine the quadrature until the maximum no longer moves; `start` may be of lower degree."""
+        """Refine the quadrature until the maximum stays put; `start` may be of lower degree."""
         initial = np.zeros(self.waves + degree + 1)
         initial[self.waves] = np.log(self.count / self.events.exposure.total)
         if start is not None:
@@ -137,9 +137,9 @@ class Likelihood:
                     break
         raise NoMaximumError(
             f"The likelihood of degree {degree} with {self.waves // 2} cycle(s) has no maximum "
-            "that can be found: the events sit at too few distinct times, or what was observed "
-            "cannot tell the terms apart. Lower degree or max_degree, drop a period or harmonic, "
-            "undo rounding with events.spread, or use fit_nonparametric."
+            "that can be found: the events sit at too few distinct times or in a sliver of the "
+            "window, or the terms cannot be told apart. Lower degree or max_degree, drop a period "
+            "or harmonic, undo rounding with events.spread, or use fit_nonparametric."
         )
 
     def expected(self, point: Maximum) -> float:

@@ -9,8 +9,8 @@ from ..core.checks import as_count, as_number, check_memory
 from ..core.clock import as_duration
 from ..core.events import Events, check_events
 from ..core.frozen import Floats
-from .eptf_likelihood import Likelihood, NoMaximumError, blocks
-from .eptf_search import highest_degree, search_degrees
+from .eptf_likelihood import Likelihood, Maximum, NoMaximumError, blocks
+from .eptf_search import highest_degree, refine_frequency, search_degrees
 
 # Frequencies here are counted in cycles per window, so that peaks are about 1 wide.
 _FEWEST_CYCLES = 2
@@ -66,8 +66,8 @@ def detect_periods(
 
     A peak of the `periodogram` counts if it is significant over the whole range searched, stands
     clear of the power around it, and improves the likelihood in a way that a trend cannot. A
-    harmonic is traced back to its fundamental. Periods are read off the peaks;
-    ``fit_eptf(events, periods="auto")`` goes on to refine the first by maximum likelihood.
+    harmonic is traced back to its fundamental, and each period is refined by maximum likelihood.
+    It takes about three cycles to tell a cycle from a trend.
 
     Parameters
     ----------
@@ -83,7 +83,8 @@ def detect_periods(
     check_events(events)
     check_significance(significance)
     cycles = find_cycles(events, as_count(most, "most"), significance, min_period)
-    return tuple(cycle.period for cycle in cycles)
+    span = events.end - events.start
+    return tuple(span * k / _refined(events, span * k / period) for period, k in cycles)
 
 
 def check_significance(significance: float) -> None:
@@ -102,15 +103,18 @@ def find_cycles(events: Events, most: int, significance: float, min_period: Any)
     threshold = np.log(limit / significance)
     threshold += np.log(threshold + np.log(threshold) / 2) / 2
     cycles: list[Cycle] = []
-    span, fitted = events.end - events.start, []
+    fitted: list[float] = []
+    span = events.end - events.start
     for place, height in peaks.above(threshold):
-        known = np.array([span / cycle.period for cycle in cycles])
-        folded = np.abs(place - known * np.round(place / known))
-        if (folded < 1).any() or height < threshold * peaks.background(place):
+        known = [span / cycle.period for cycle in cycles]
+        if height < threshold * peaks.background(place):
+            continue
+        if any(peaks.is_overtone(place, fundamental) for fundamental in known):
             continue
         # A short cycle whose size follows a long one has side peaks: look for the long one itself.
+        folded = (abs(place - f * round(place / f)) for f in known)
         place = next((f for f in folded if peaks.stands_out(f)), place)
-        multiple = peaks.harmonic_number(place)
+        multiple = 1 if known else peaks.harmonic_number(place)
         if _is_confirmed(events, fitted, place, peaks.at(place)):
             fitted.append(place)
             cycles.append(Cycle(float(span * multiple / place), multiple))
@@ -125,7 +129,7 @@ class _Peaks:
     def __init__(self, power: Floats) -> None:
         self._power = power
         index = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
-        index = index[index >= _FEWEST_CYCLES * _OVERSAMPLING]
+        index = index[index >= _FEWEST_CYCLES * _OVERSAMPLING - 1]
         index = index[np.argsort(-power[index], kind="stable")][: 50 * _CANDIDATES]
         before, top, after = (np.sqrt(power[index + shift]) for shift in (-1, 0, 1))
         offset = (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
@@ -143,11 +147,15 @@ class _Peaks:
     def background(self, place: float) -> float:
         """Return the power to expect here from noise, a rough trend, clusters and higher peaks."""
         reach = max(12.0, place / 10)
-        first = max(place - reach, _FEWEST_CYCLES)
-        near = self._power[int(first * _OVERSAMPLING) : int((place + reach) * _OVERSAMPLING)]
+        index = np.arange(
+            int(max(place - reach, _FEWEST_CYCLES) * _OVERSAMPLING),
+            min(int((place + reach) * _OVERSAMPLING), self._power.size),
+        )
+        aside = np.abs(index / _OVERSAMPLING - place) > 1
+        near = self._power[index[aside] if aside.any() else index]
         noise = float(np.median(near)) / np.log(2)
-        # So few values scatter widely about the Poisson level of 1, which only a clear excess ousts.
-        return (noise if noise > 1 + 6 / np.sqrt(2 * reach) else 1.0) + self._leak(place)
+        # A median of so few values is noisy, so only a clear excess replaces the Poisson level.
+        return (noise if noise > 1 + 8 / np.sqrt(2 * reach) else 1.0) + self._leak(place)
 
     def stands_out(self, place: float) -> bool:
         """Test one frequency that was chosen beforehand, at a level of about 1 in 3,000."""
@@ -164,6 +172,14 @@ class _Peaks:
                 return multiple
         return 1
 
+    def is_overtone(self, place: float, fundamental: float) -> bool:
+        """Tell whether a peak belongs to the harmonics of a cycle, which fade as they rise."""
+        multiple = round(place / fundamental)
+        if multiple <= 6:
+            return multiple > 0 and abs(place - multiple * fundamental) < 1
+        first, last = (int(f * _OVERSAMPLING) for f in (place / 2, place - fundamental / 2))
+        return self.at(place) < 1.5 * self._power[first:last].max()
+
     def _leak(self, place: float) -> float:
         distance = np.abs(self._places - place)
         higher = (self._heights > self.at(place)) & (distance > 0.5)
@@ -172,32 +188,42 @@ class _Peaks:
 
 def _is_confirmed(events: Events, fitted: list[float], place: float, height: float) -> bool:
     """Tell whether the likelihood bears a peak out, beside the cycles already `fitted`."""
+
+    def score(places: list[float], degree: int) -> float:
+        """Return minus half the AIC of these cycles, with the best trend up to `degree`."""
+        best = _best_trend(events, places, degree, "aic")[1]
+        return best.log_likelihood - best.weights.size - len(places)
+
     try:
-        gain = _score(events, [*fitted, place], _TREND_DEGREE) - _score(
-            events, fitted, _TREND_DEGREE
-        )
-        if gain < height / 4:  # An echo of another cycle in the gaps of the observation.
-            return False
+        if score([*fitted, place], _TREND_DEGREE) - score(fitted, _TREND_DEGREE) < height / 4:
+            return False  # An echo of another cycle in the gaps of the observation.
         if place > 6:
             return True
-        # A polynomial can imitate so few cycles, so the cycle must beat a longer one by BIC.
-        price = 1.5 * np.log(events.values.size)
-        return bool(_score(events, [*fitted, place], 5) - price > _score(events, fitted, 10))
+        # A polynomial can imitate a few cycles, so those must do better than a long one.
+        place = _refined(events, place)
+        return score([*fitted, place], _TREND_DEGREE) > score(fitted, 12)
     except NoMaximumError:
         return False
 
 
-def _score(events: Events, places: list[float], degree: int) -> float:
-    """Return the log-likelihood of these cycles at the best degree, less BIC's price for it."""
-    likelihood, trials, chosen = _best_trend(events, places, degree)
-    return float(trials[chosen].log_likelihood - chosen * np.log(likelihood.count) / 2)
+def _refined(events: Events, place: float) -> float:
+    """Move a peak to the nearest maximum of the likelihood, if there is one within its width."""
+    try:
+        likelihood = refine_frequency(*_best_trend(events, [place], _TREND_DEGREE, "bic"))[0]
+    except NoMaximumError:
+        return place
+    refined = float(likelihood.basis.frequencies[0] * likelihood.span / (2 * np.pi))
+    return refined if abs(refined - place) < 0.5 else place
 
 
-def _best_trend(events: Events, places: list[float], degree: int) -> tuple[Likelihood, Any, int]:
+def _best_trend(
+    events: Events, places: list[float], degree: int, criterion: str
+) -> tuple[Likelihood, Maximum]:
     frequencies = 2 * np.pi * np.array(places) / (events.end - events.start)
     degree = max(min(degree, highest_degree(events.values.size, len(places))), 0)
     likelihood = Likelihood(events, frequencies, degree)
-    return likelihood, *search_degrees(likelihood.maximize, likelihood, "bic")
+    trials, chosen = search_degrees(likelihood.maximize, likelihood, criterion)
+    return likelihood, trials[chosen]
 
 
 def _cycle_limit(events: Events, min_period: Any) -> float:
@@ -225,8 +251,8 @@ def _power(events: Events, limit: float) -> Floats:
     """
     from scipy.fft import next_fast_len, rfft
 
-    likelihood, trials, chosen = _best_trend(events, [], _TREND_DEGREE)
-    trend, count, span = trials[chosen], likelihood.count, likelihood.span
+    likelihood, trend = _best_trend(events, [], _TREND_DEGREE, "bic")
+    count, span = likelihood.count, likelihood.span
     nodes, mass = likelihood.rule(0, 3 * span / max(limit, 32 * 2**trend.level))
     mass = -mass * np.exp(trend.weights @ likelihood.basis(nodes)[: trend.weights.size])
     bins = next_fast_len(int(4 * limit) + 4, real=True)

@@ -31,7 +31,7 @@ class QuickFit:
         self._moments = np.sum(sums, axis=0) * (2 * np.arange(degree + 1) + 1) / exposure.total
 
     def estimate(self, degree: int) -> Maximum:
-        """Return the weights as the paper computes them; the log-likelihood is that of `rescaled`."""
+        """Return the paper's weights, with the log-likelihood that they have once `rescaled`."""
         from scipy.special import spherical_jn
 
         likelihood, orders = self._likelihood, np.arange(degree + 1)
@@ -50,7 +50,8 @@ class QuickFit:
         )
         weights = np.append(self._cycles.view(float), trend)
         best = self.rescaled(Maximum(weights, np.nan, _LEVEL)).weights
-        return Maximum(weights, likelihood.sums[: best.size] @ best - likelihood.count, _LEVEL)
+        value = float(likelihood.sums[: best.size] @ best) - likelihood.count
+        return Maximum(weights, value, _LEVEL)
 
     def rescaled(self, point: Maximum) -> Maximum:
         """Shift α₀ so that the fit expects as many events as were observed."""

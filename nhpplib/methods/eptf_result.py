@@ -9,6 +9,7 @@ from numpy.polynomial import Chebyshev, legendre
 
 from ..core.checks import as_count, as_floats, as_number, check_window
 from ..core.clock import Clock
+from ..core.events import Events
 from ..core.frozen import Floats
 from .eptf import EPTF, as_periods
 from .eptf_likelihood import Basis, blocks
@@ -136,7 +137,9 @@ class EPTFFit(EPTF):
             gradient = self._gradient_at_knots[:, cell] + self._gradient(knots[cell], u[block])
             level_row = gradient[2 * self.periods.size]  # The constant term's integral is Λ itself.
             error[block] = self._deviation(gradient / np.maximum(level_row, np.finfo(float).tiny))
-        return _either_side(self.cumulative(t), z * error.reshape(t.shape))
+        factor = np.exp(np.minimum(z * error, 600)).reshape(t.shape)
+        value = self.cumulative(t)
+        return value / factor, value * factor
 
     def rate_band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Return pointwise limits (lower, upper) for λ(t): exp(h(t) ± z standard errors of h)."""
@@ -147,6 +150,12 @@ class EPTFFit(EPTF):
         h = self._exponent(u)
         with np.errstate(over="ignore"):
             return np.exp(h - margin).reshape(t.shape)[()], np.exp(h + margin).reshape(t.shape)[()]
+
+    def _refit(self, events: Events) -> "EPTFFit":
+        """Fit other events in the same way, holding the degree and the periods."""
+        from .eptf_fit import fit_eptf  # It builds this class, so it cannot be imported at the top.
+
+        return fit_eptf(events, self.periods, self.degree, method=self.method)
 
     @cached_property
     def _trend(self) -> Any:
@@ -213,8 +222,3 @@ def _to_powers(size: int, low: float, high: float) -> Floats:
         times_x[1:] += slope * series[order - 1, :-1]
         series[order] = times_x if order == 1 else 2 * times_x - series[order - 2]
     return series.T
-
-
-def _either_side(value: Any, margin: Any) -> tuple[Any, Any]:
-    factor = np.exp(np.minimum(margin, 600))
-    return value / factor, value * factor

@@ -1,0 +1,110 @@
+"""Finding an unknown period, and not finding one that is not there."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import nhpplib as nh
+from nhpplib.methods.eptf_periodogram import detect_periods, periodogram
+
+OFFICE_HOURS = nh.Events([[]] * 40, start=np.arange(40) + 0.3, end=np.arange(40) + 0.7)
+
+
+def test_the_periodogram_equals_its_defining_sum():
+    events = nh.EPTF([2.5], [1.0], [0.0], [3.1], end=40).sample_like(OFFICE_HOURS, 1)
+    table, trend = periodogram(events), nh.fit_eptf(events, criterion="bic", max_degree=3)
+    assert trend.degree == 0
+    turn = 2j * np.pi * table["frequency"].to_numpy()[::7, None]
+    expected = trend.rate(1) * (np.exp(turn * events.ends) - np.exp(turn * events.starts)) / turn
+    residual = np.exp(turn * events.times).sum(axis=1) - expected.sum(axis=1)
+    np.testing.assert_allclose(
+        np.sqrt(table["power"][::7]), abs(residual) / trend.count**0.5, 0, 5e-3
+    )
+
+
+def test_the_estimated_period_maximizes_the_profile_likelihood():
+    events = nh.EPTF([2.0, 0.15], [0.9], [1.0], [1.37], end=20).sample(rng=2)
+    fit = nh.fit_eptf(events, "auto", 1)
+    best = optimize.minimize_scalar(
+        lambda period: -nh.fit_eptf(events, [period], 1).log_likelihood(events), (1.36, 1.37, 1.39)
+    )
+    assert fit.periods[0] == pytest.approx(best.x, rel=1e-6)
+    assert fit.periods[0] == pytest.approx(1.37, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("truth", "periods"),
+    [
+        (nh.EPTF([6, -0.5], [0.8], [0], [0.5], end=12), [0.5]),
+        (nh.EPTF([7], [1], [0], [1], end=3), [1]),
+        (nh.EPTF([4], [0.4, 1.2], [0, 1], [1, 0.5], end=20), [1]),
+        (nh.EPTF([-24], [30], [0], [1], end=20), [1]),
+        (nh.StepRate(np.arange(61) / 3, np.tile([0, 900, 0], 20)), [1]),
+        (nh.EPTF([3], [1, 0.6], [0, 1], [1, 7], end=70), [1, 7]),
+        (nh.EPTF([3], [0.7, 1.1], [0, 1], [1, 7], end=70), [7, 1]),
+        (nh.EPTF([-0.7], [0.6], [0], [1], end=3650), [1]),
+    ],
+    ids=["trend", "three", "harmonic", "spikes", "square", "day", "week", "decade"],
+)
+def test_fundamental_periods_are_found(truth, periods):
+    assert detect_periods(truth.sample(rng=3)) == pytest.approx(periods, rel=0.02)
+
+
+def test_auto_keeps_the_harmonic_that_led_it_to_the_fundamental():
+    events = nh.EPTF([4], [0.4, 1.2], [0, 1], [1, 0.5], end=20).sample(rng=4)
+    fit = nh.fit_eptf(events, "auto")
+    np.testing.assert_allclose(fit.periods, [1, 0.5], rtol=2e-3)
+    np.testing.assert_allclose(fit.amplitudes, [0.4, 1.2], atol=0.15)
+
+
+@pytest.mark.parametrize("count", [300, 20_000])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        nh.StepRate([0, 3, 10], [4, 1]),
+        nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4]),
+        nh.EPTF([0, -1], end=10),
+        nh.LinearRate([0, 3, 4, 5, 10], [1, 1, 9, 1, 1]),
+    ],
+    ids=["step", "lunchwagon", "steep", "bump"],
+)
+def test_a_trend_is_not_a_cycle(shape, count):
+    with pytest.warns(UserWarning, match="no evidence of a cycle"):
+        fit = nh.fit_eptf(shape.sample(rng=5, n=count), "auto", harmonics=2)
+    assert fit.periods.size == 0
+    assert "no evidence of a cycle" in repr(fit)
+
+
+def test_false_alarms_are_about_as_rare_as_asked():
+    draws = nh.EPTF([2.0], end=20).sample(300, rng=6)
+    alarms = [bool(detect_periods(nh.Events(t, end=20), significance=0.1)) for t in draws]
+    assert 0.02 < np.mean(alarms) < 0.15
+
+
+def test_periodic_observation_and_rounding_are_not_cycles():
+    assert detect_periods(nh.EPTF([6.0], end=40).sample_like(OFFICE_HOURS, 7)) == ()
+    weekly = nh.EPTF([6.0], [0.8], [0], [7], end=40).sample_like(OFFICE_HOURS, 7)
+    assert detect_periods(weekly) == pytest.approx([7], rel=0.01)
+    for end in (300, 200_000):
+        rounded = np.ceil(np.random.default_rng(8).uniform(0, end, 100_000))
+        assert detect_periods(nh.Events(rounded, end=end)) == ()
+
+
+def test_the_storms_have_an_annual_cycle():
+    storms = nh.Events(nh.load_dataset("storms")["time"], start="1975-01-01", end="2023-01-01")
+    assert nh.fit_eptf(storms, "auto").periods[0] == pytest.approx(365.25, abs=0.5)
+
+
+def test_min_period_limits_the_search():
+    events = nh.EPTF([4], [1], [0], [0.1], end=20).sample(rng=9)
+    assert detect_periods(events, min_period=0.5) == ()
+    assert detect_periods(events, min_period=0.1) == pytest.approx([0.1], rel=1e-3)
+    with pytest.raises(ValueError, match="half the window"):
+        periodogram(events, min_period=15)
+
+
+def test_tiny_or_tied_samples_have_no_periods():
+    for times in ([], [1.0, 2.0], [3.0] * 50, [3.0, 7.0] * 50):
+        assert detect_periods(nh.Events(times, end=10)) == ()
+    with pytest.raises(ValueError, match="needs 8 events"):
+        periodogram(nh.Events([1.0], end=10))
