@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
-from nhpplib.io import decoding, tables
+from nhpplib.io.parsing import decoding, tables
 
 STAMPS = pd.to_datetime(["2021-03-04 08:15:00", "2021-03-14 13:05:00", "2021-03-25 00:30:00"])
 LOG = "id,time,site\n1,2021-03-04 08:15,Café\n2,2021-03-14 13:05,Nord\n3,2021-03-25 00:30,Nord\n"
@@ -118,6 +118,9 @@ def test_any_timestamps_come_back(tmp_path_factory, stamps, form):
         ("id;time\n1;1\xa0200,5\n2;３\n", [3, 1200.5]),
         ('id,time\n1,850\n2,"1,200"\n', [850, 1200]),
         ("time\n1.125\n2.250\n", [1.125, 2.25]),
+        ("Arrivals, March\ntime\n1\n2\n", [1, 2]),
+        ("Clinic log\n2021-04-01\n\ntime\n1\n2\n", [1, 2]),
+        ("t\n1 days 02:30:00\n", [26.5]),
         ("# time\n1\n2\n", [1, 2]),
         (",x\n0,1.5\n1,2.5\n2,4\n", [1.5, 2.5, 4]),
         ('"x"\n"1" 1.5\n"2" 2.5\n"3" 4\n', [1.5, 2.5, 4]),
@@ -205,6 +208,10 @@ def test_line_numbers_and_day_order_hold_across_blocks(read, monkeypatch):
     ("content", "options", "message"),
     [
         ("", {}, "empty"),
+        ("t\n4 März 2021 8:15\n5 März 2021 9:00\n", {}, "line 2.*not a number, date or time"),
+        ("arrival time\n4 März 2021 8:15\n", {}, "line 2.*not a number, date or time"),
+        ("date,time\n4 März 2021,8:15\n", {}, "'date', 'time'"),
+        ("start,end\n1,2\n3,\n", {}, "'start', 'end'"),
         ("time\n", {}, "no rows of data"),
         (bytes(range(256)), {}, "neither text nor"),
         (b"\xd0\xcf\x11\xe0rest", {}, "old .xls"),
@@ -246,6 +253,11 @@ def test_recurrence_table(read):
 
 def test_status_codes_start_rows_and_missing_ends(read):
     assert list(read("id,t,status\n10,1,1\n10,4,0\n9,2,0\n").ends) == [2, 4]
+    assert lists(read("time,status\n1,1\n5,0\n")) == [[1]]
+    assert lists(read("id,date,status\nA,2021-01-02,1\nA,2021-02-01,0\nB,2021-01-15,0\n")) == [
+        [0],
+        [],
+    ]
     assert lists(read("id,t,censored\n1,1,0\n1,4,1\n2,2,1\n")) == [[1], []]
     events = read("unit,age,event\na,2,start\na,3,failure\na,8,end\nb,5,failure\n")
     assert (list(events.starts), list(events.ends)) == ([2, 0], [8, 5])
@@ -263,6 +275,7 @@ def test_one_column_per_system_and_gaps(read):
     assert lists(read("Day 1,Day 2\n1,2\n3,\n")) == [[1, 3], [2]]
     assert lists(read("north,south\n1,2\n3,NA\n", by="columns", gaps=True)) == [[1, 4], [2]]
     assert lists(read("day,time\n1,9:30\n1,10:00\n2,9:00\n")) == [[9.5, 10], [9]]
+    assert lists(read("A,B\n1,2\n3\n4\n5\n")) == [[1, 3, 4, 5], [2]]
     assert read("a,b,c\n1,2,3\n", time=["c", "a"]).names == ("c", "a")
     assert lists(read("m,x\na,1\nb,5\na,2\n", by="m", gaps=True, start=10)) == [[11, 13], [15]]
 
@@ -296,6 +309,18 @@ def test_counts_are_spread_over_their_intervals(read):
     assert np.array_equal(events.times, read(table, spread="30min", rng=1, unit="h").times)
     assert read(table, spread=True, rounding="up", unit="h").start == 7.5
     assert "per 30 minutes" in notes(read(table))
+
+
+def test_monthly_counts_fill_their_calendar_months(read):
+    events = read("month,count\n2021-01,400\n2021-02,300\n2021-03,500\n", spread=True, rng=1)
+    assert list(np.histogram(events.times, [0, 31, 59, 90])[0]) == [400, 300, 500]
+    assert (events.end, np.unique(np.floor(events.times)).size) == (90, 90)
+
+
+def test_a_placeholder_date_is_pointed_out(read):
+    days = "".join(f"2021-03-{day:02} 10:00\n" for day in range(1, 26))
+    assert "Check line 26" in notes(read(days + "2099-12-31 10:00\n"))
+    assert "Check" not in notes(read(days))
 
 
 def test_rounded_times_are_spread(read):

@@ -20,7 +20,7 @@ def subcommand(subparsers: Any, name: str, summary: str, examples: str) -> argpa
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.",
-        epilog=f"examples:\n{examples}\nexit codes: 0 success, 2 a mistake in the command or a file",
+        epilog=f"examples:\n{examples}\nexit codes: 0 success, 2 a mistake in the command or file",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
 
@@ -41,7 +41,7 @@ def number_or_text(text: str) -> float | str:
 
 
 def in_flags(text: str, arguments: argparse.Namespace) -> str:
-    """Respell the Python options in a message, such as ``dayfirst=True``, as this command's flags."""
+    """Respell Python options in a message, such as ``dayfirst=True``, as this command's flags."""
 
     def flag(match: re.Match[str]) -> str:
         name, value = match[1], match[2] or ""

@@ -70,6 +70,7 @@ def _lines(model: Any, arguments: argparse.Namespace) -> Iterator[str]:
     scale = clock.seconds / Clock("1970", arguments.unit).seconds if arguments.unit else 1
     step = max(int(_BATCH / (model.total + 1)), 1)
     written = empty = 0
+    spell: Any
     for first in range(0, number, step):
         events = model.sample(
             min(step, number - first), rng, start=arguments.start, end=arguments.end

@@ -32,6 +32,12 @@ KINDS = {
     "StepFit": "methods.baselines",
     "PowerLawFit": "methods.baselines",
     "NonparametricFit": "methods.nonparametric",
+    "EPTF": "methods.eptf",
+    "EPTFFit": "methods.eptf_result",
+    "Multiresolution": "methods.multiresolution_model",
+    "MultiresolutionFit": "methods.multiresolution",
+    "PolynomialCurve": "methods.multiresolution_curves",
+    "InterpolatedCurve": "methods.multiresolution_curves",
     "MonotonePolynomial": "methods.monotone",
     "SemiparametricFit": "methods.semiparametric",
 }

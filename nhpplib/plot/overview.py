@@ -46,11 +46,12 @@ def overview(
     axes = figure.subplot_mosaic(rows)
     bins = int(np.clip(np.sqrt(events.values.size), 4, 72))
     blurred = [length for length in lengths if span > _MOST_CYCLES * length]
+    if len(blurred) < len(lengths):  # enough bins to show the cycles that remain
+        bins = max(bins, int(np.ceil(8 * span / lengths[len(blurred)])))
     if blurred:  # whole cycles in each bin leave the slower changes
         width = blurred[-1] * np.ceil(span / bins / blurred[-1])
         edges = np.append(events.start + width * np.arange(span // width), events.end)
     else:
-        bins = max(bins, int(8 * span / lengths[0])) if lengths else bins
         edges = np.linspace(events.start, events.end, bins + 1)
     smooth = not blurred and not isinstance(fit, NonparametricFit)
     _rates(axes["rate"], edges, _binned(fit, events, edges), fit, smooth)

@@ -12,8 +12,7 @@ from .cells import END as END_OF_CELL
 from .cells import Column, listed, quoted
 from .decoding import MAX_ROWS, too_large
 from .numerals import parse_numbers
-
-EVENT, END, START = range(3)
+from .rows import END, EVENT, START
 
 
 def read_systems(column: Column, notes: list[str]) -> tuple[np.ndarray, list[str]]:

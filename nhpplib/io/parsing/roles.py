@@ -42,6 +42,8 @@ def choose_roles(table: Table, options: Options, notes: list[str]) -> Roles:
         time = [n for n in range(len(table.names)) if not _is_row_number(table, n)]
     else:
         time = _guess_times(table, free)
+    if not time:
+        raise ValueError("there are no columns of times.")
     if len({*time, *others.values()}) < len(time) + len(others):
         raise ValueError("one column was named twice among time=, by=, status= and count=.")
     if len(time) == 2 and not wide and _is_pair(table, *time[::-1]):
@@ -58,6 +60,8 @@ def choose_roles(table: Table, options: Options, notes: list[str]) -> Roles:
     gaps = bool(options.gaps)
     if not gaps and table.kinds[time[0]] == "number" and _named_gap(table.names[time[0]]):
         gaps = options.time is None  # naming the column without gaps=True overrides its name
+        if not gaps:
+            notes.append("The column is named like gaps between events; if so, pass gaps=True.")
     roles = Roles(time, wide, gaps, others)
     notes.append(_describe(table, roles, [n for n in free if n not in others.values()]))
     return roles
@@ -121,7 +125,9 @@ def _is_pair(table: Table, date: int, clock: int) -> bool:
     dated = first == "date" or (first == "number" and _has(table, date, known.DATE))
     day_zero = table.sample[clock][:1] and table.sample[clock][0].startswith(("1899-", "1900-"))
     return dated and bool(
-        second == "clock" or day_zero or (second == "number" and not _has(table, clock, known.DATE))
+        second in ("clock", "text")
+        or day_zero
+        or (second == "number" and not _has(table, clock, known.DATE))
     )
 
 
@@ -135,6 +141,9 @@ def _guess_times(table: Table, free: list[int]) -> list[int]:
     named = [n for n in free if _has(table, n, known.TIME) or _named_gap(table.names[n])]
     named = [n for n in named if not _has(table, n, known.DURATION) and not _named_count(table, n)]
     stamps, dates, clocks = holding("stamp"), holding("date"), prefer(holding("clock"))
+    # A column called "time" that did not parse is at fault; its neighbour is no substitute.
+    broken = [n for n in holding("text") if _has(table, n, {"time", "times", *known.DATE})]
+    broken = [n for n in broken if any(map(str.isdigit, "".join(table.sample[n])))]
     if clocks and not dates:
         dates = [n for n in holding("number") if _has(table, n, known.DATE)]
     if not stamps and len(dates) == len(clocks) == 1 and not _has(table, clocks[0], known.DURATION):
@@ -142,20 +151,22 @@ def _guess_times(table: Table, free: list[int]) -> list[int]:
     if stamps:
         choices = stamps + [n for n in dates if not _is_date_of(table, n, stamps[0])]
     elif dates:  # beside a date, a number called "time" or "hour" may be the time of day
-        choices = dates + [n for n in clocks if not _has(table, n, known.DURATION)]
+        choices = dates + [n for n in clocks + broken if not _has(table, n, known.DURATION)]
         choices += [n for n in holding("number") if _has(table, n, {"time", "hour"}) and n in named]
     else:
         numbers = holding("number")
         plain = [n for n in numbers if not _has(table, n, known.SYSTEM | known.IDENTIFIER)]
-        plain = [n for n in plain if not _is_row_number(table, n) and not _has_flags(table, n)]
-        plain = [n for n in plain if not _named_count(table, n)]
+        plain = [n for n in plain if not _is_row_number(table, n) and not _named_count(table, n)]
+        plain = [n for n in plain if not (_has(table, n, known.STATUS) and _has_flags(table, n))]
+        if clocks and not table.has_header:
+            clocks += plain
         timed = [n for n in numbers if n in named]
         timed = [n for n in timed if _has(table, n, {"time", "times", "t"})] or timed
         choices = clocks or timed or plain or numbers
-        # A column called "time" that did not parse is at fault; its neighbour is no substitute.
-        broken = [n for n in holding("text") if _has(table, n, {"time", "times", *known.DATE})]
-        if broken and not clocks and not timed:
+        if broken and not timed and not clocks:
             choices = broken
+        elif clocks:
+            choices = clocks + [n for n in broken if _has(table, n, known.DATE)]
     choices = choices or [n for n in range(len(table.names)) if _has(table, n, known.TIME)] or free
     if len(choices) == 1 or (not any(table.sample) and len(table.names) == 1):
         return choices or [0]
@@ -201,12 +212,15 @@ def _guess_others(
         labels = {known.label(cell) for cell in set(table.sample[n])}
         named = _named_only(table, n, known.STATUS, {"is", "indicator", "code"})
         ends = labels & (known.END_LABELS - {"c", "s", "stop", "exit"})
-        if (ends and (named or labels & known.EVENT_LABELS)) or (
-            named and grouped and ((ages and labels <= {"c", "s", "f"}) or _has_flags(table, n))
+        flags = named and _has_flags(table, n)
+        if (
+            (ends and (named or labels & known.EVENT_LABELS))
+            or (flags and (grouped or _ends_once(table, n, identifiers)))
+            or (named and grouped and ages and labels <= {"c", "s", "f"})
+            # The end rows may lie beyond the first rows.
+            or (named and systems and ages and labels <= known.EVENT_LABELS)
         ):
             statuses.append(n)
-        elif named and systems and ages and labels <= known.EVENT_LABELS:
-            statuses.append(n)  # the end rows may lie beyond the first rows
     adopt("status", statuses)
     if "status" in others:
         rest = [n for n in free if n != others["status"] and not _named_count(table, n)]
@@ -242,6 +256,15 @@ def _has_flags(table: Table, n: int) -> bool:
     return {known.label(cell) for cell in set(table.sample[n]) if cell} <= known.YES | known.NO
 
 
+def _ends_once(table: Table, status: int, identifiers: list[int]) -> bool:
+    """Tell whether a 0 comes once for each identifier or, with none, only in the last row."""
+    zeros = [row for row, cell in enumerate(table.sample[status]) if known.label(cell) == "0"]
+    if not identifiers:
+        return zeros == [len(table.sample[status]) - 1]
+    owners = table.sample[identifiers[0]]
+    return sorted(owners[row] for row in zeros) == sorted(set(owners))
+
+
 def _counts_up(cells: list[str]) -> bool:
     return len(cells) > 2 and any(
         cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)
@@ -249,7 +272,8 @@ def _counts_up(cells: list[str]) -> bool:
 
 
 def _is_row_number(table: Table, n: int) -> bool:
-    return table.unnamed[n] and (table.kinds[n] == "empty" or _counts_up(table.sample[n]))
+    numbers_rows = n == 0 and len(table.names) > 1 and _counts_up(table.sample[n])
+    return table.unnamed[n] and (table.kinds[n] == "empty" or numbers_rows)
 
 
 def _is_date_of(table: Table, date: int, stamp: int) -> bool:
@@ -279,4 +303,6 @@ def _looks_wide(table: Table, free: list[int]) -> bool:
     unknown = not any(
         known.is_known_name(table.names[n]) or _has(table, n, known.TIME) for n in free
     )
-    return rising and unknown and len(set(map(len, filled))) > 1
+    # Two lengths alone may be a table with one missing cell.
+    alike = not table.has_header or (len(stems) == 1 and numbered)
+    return rising and unknown and len(set(map(len, filled))) > (1 if alike else 2)

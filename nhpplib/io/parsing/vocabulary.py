@@ -20,7 +20,7 @@ TIME = (
     DATE
     | (UNITS - _set("s h d"))
     | _set("time times t age when arrival arrivals arrived miles mileage km cycles zeit uhrzeit")
-    | _set("heure hora tiempo temps")
+    | _set("heure hora tiempo temps departure departures")
 )
 DURATION = _set("wait waiting service duration response repair handle handling down downtime")
 GAP = re.compile(r"\b(gaps?|inter ?(arrival|event|failure)s?|iat|tbf|between|headways?)\b")

@@ -85,29 +85,36 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     fits = {}
     for separator in ("\t", ";", "|", ",", ONE_COLUMN, *_SPACED):
         try:
-            rows = [clean(row) for row in split_lines(lines, separator, strict=False)]
+            split = list(split_lines(lines, separator, strict=False))
         except csv.Error:
             continue
-        data = [row for row in rows if any(map(is_value, row))]
+        rows = list(map(clean, split))
+        found = [i for i, row in enumerate(rows) if any(map(is_value, row))]
         if separator == ONE_COLUMN:  # "12 345" is more likely two cells than one
-            data = [row for row in data if not re.fullmatch(r"\d+( \d+)+", row[0])]
+            found = [i for i in found if not re.fullmatch(r"\d+( \d+)+", rows[i][0])]
         elif is_spaced(separator):
-            data = [row for row in data if len(row) > 1]
-        elif 2 * sum(separator in line for line in lines) < len(data):
+            found = [i for i in found if len(rows[i]) > 1]
+        if not found:
             continue
-        if not data or not (
-            is_spaced(separator) or separator == ONE_COLUMN or separator in "".join(lines)
-        ):
+        data, header = [rows[i] for i in found], find_header(rows, separator)
+        # A separator that only a title contains is none; in a ragged table the first rows have it.
+        cut = [len(split[i]) > 1 for i in found if i > (header or 0) - 1]
+        ragged = header is not None and len(rows[header]) > 1 and any(cut[:1])
+        if separator != ONE_COLUMN and 2 * sum(cut) < len(cut) and not ragged:
             continue
         width = Counter(map(len, data)).most_common(1)[0][0]
-        header = find_header(rows, separator)
-        if header is not None:
-            agrees = len(names_in(rows[header], separator)) >= width
-            if is_spaced(separator):
-                agrees = len(names_in(rows[header], separator)) == width
+        above = rows[found[0] - 1] if found[0] else []
+        names = [] if header is None else names_in(rows[header], separator)
+        if is_spaced(separator):
+            # Fewer names than cells mean that the spaces lie inside a date that is not understood,
+            # unless R wrote the rows' numbers.
+            agrees = len(names) == width or (not names and (not above or is_comment(above)))
+            if not agrees and not lines[found[0]].startswith('"1" '):
+                continue
+        elif names:
+            agrees = len(names) >= width
         else:  # a lone name above "1,5" heads one column of decimals
-            above = rows[: rows.index(data[0])]
-            agrees = separator != "," or not (decimal == "," or (above and len(above[-1]) == 1))
+            agrees = separator != "," or not (decimal == "," or len(above) == 1)
         fits[separator] = len(data), agrees
     most = max((count for count, _ in fits.values()), default=0)
     usable = [separator for separator, (count, _) in fits.items() if 2 * count > most]
@@ -121,7 +128,8 @@ def find_header(rows: list[Row], separator: str) -> int | None:
 
     Among equals the first wins, so that a bad first row of data is reported and not taken for it.
     """
-    patterns = [tuple(map(is_value, row)) for row in rows]
+    classes = {"number": 1, "clock": 2, "date": 3, "stamp": 3}
+    patterns = [tuple(classes.get(kind_of(cell), 0) for cell in row) for row in rows]
     with_values = [i for i, pattern in enumerate(patterns) if any(pattern)]
     later = [patterns[i] for i in with_values[len(with_values) // 2 :]]
     if not later:

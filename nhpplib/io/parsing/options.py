@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.clock import Clock
+from ...core.clock import Clock
 
 
 @dataclass(frozen=True)

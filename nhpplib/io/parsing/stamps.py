@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .cells import END, Column, quoted, shape
+from .cells import END, Column, on_lines, quoted, shape
 from .numerals import is_number
 
 SECOND = 10**6  # times are whole microseconds
@@ -51,12 +51,13 @@ _PATTERNS = [
         rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",  # as `date` prints
         r"(?P<year>0000)(?P<month>00)(?P<day>00)t(?P<hour>00)(?P<minute>00)"
         rf"(?:{_SECONDS})?{_ZONE}",
-        _CLOCK,
+        r"(?P<year>0000)-(?P<month>00)",
+        rf"(?:(?P<days>0{{1,5}}) days?,? )?{_CLOCK}",
     )
 ]
 _FIELDS = np.dtype(
     [("year", "i2"), ("month", "i1"), ("day", "i1"), ("time", "i8"), ("offset", "i2"),
-     ("either", "?"), ("short", "?"), ("bad", "?")]
+     ("either", "?"), ("short", "?"), ("bare", "?"), ("bad", "?")]
 )  # fmt: skip
 
 
@@ -115,6 +116,9 @@ def parse_stamps(
         notes.append(f"Dates were read{order}.")
         if not dayfirst:
             month, day = np.where(either, day, month), np.where(either, month, day)
+    if fields["bare"].any() and fields["time"].any():
+        lines = on_lines(column.lines[fields["bare"]])
+        notes.append(f"A date without a time was taken as its first moment ({lines}).")
     if fields["short"].any():
         notes.append("Two-digit years were taken to lie in 1969 to 2068.")
     days, valid = day_numbers(year, month, day)
@@ -204,9 +208,12 @@ def _read_shape(form: str, letters: np.ndarray, starts: np.ndarray) -> np.ndarra
     if len(word("year")) == 2:
         out["short"] = True
         year += np.where(year < 69, 2000, 1900)
-    out["year"], out["day"], out["either"] = year, number("day"), "either" in spans
+    out["year"], out["either"] = year, "either" in spans
+    out["bare"] = "hour" not in spans
+    out["day"] = number("day") if word("day") else 1
     out["month"] = _month(word("name")) if word("name") else number("month")
     fraction = number("fraction") * 10 ** (6 - len(word("fraction")))
+    hour += 24 * number("days")
     out["time"] = (hour * 3600 + minute * 60 + second) * SECOND + fraction
     if word("sign"):
         out["offset"] = (zone_hour * 60 + zone_minute) * (-1 if word("sign") == "-" else 1)

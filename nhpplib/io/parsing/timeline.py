@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.checks import as_number
-from ..core.clock import Clock, is_timestamps
+from ...core.checks import as_number
+from ...core.clock import Clock, is_timestamps
 from . import vocabulary as known
 from .cells import Column, pack, quoted
 from .numerals import parse_numbers
 from .options import Options
+from .rows import Timeline
 from .stamps import DAY, NO_OFFSET, SECOND, kind_of, parse_clock_times, parse_stamps
 
 _MINUTE = 60 * SECOND
@@ -27,16 +27,6 @@ _CODES = {
     "unix ms": (3e11, 5e12),
     "%Y%m%d%H%M%S": (19e12, 22e12),
 }
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """A number for each row, with `clock` if they are dates and `ruler` if the unit is known."""
-
-    values: np.ndarray
-    clock: Clock | None
-    ruler: Clock | None
-    kind: str  # "number", "clock" or "stamp"
 
 
 def read_times(

@@ -1,0 +1,61 @@
+"""Find the interval that a rounded time, or a count, stands for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .options import Options
+from .rows import EVENT, Rows
+
+
+def find_interval(rows: Rows, values: np.ndarray, options: Options, notes: list[str]) -> float:
+    """Return the length of the interval that each time stands for, or 0 if it is an instant."""
+    line = rows.times
+    if options.spread and options.spread is not True:
+        return line.length(options.spread, "spread")
+    if rows.counts is not None and (rows.marks == EVENT).all() and not rows.gaps:
+        steps = np.diff(np.unique(values))
+        width = float(f"{steps.min():.13g}") if steps.size else 0.0
+        enough = steps.size > 1 or options.spread or line.kind != "number"
+        if enough and 2 * np.isclose(steps, width).sum() > steps.size and _divides(width, steps):
+            if not options.spread:
+                notes.append(
+                    f"The counts seem to be per {line.span(width)}. Their events are tied; "
+                    "pass spread=True to spread them over their intervals."
+                )
+            return width
+        if options.spread:
+            raise ValueError(
+                "the counts are not at even steps, so give spread= the length of their interval."
+            )
+    if options.spread:
+        seconds = (86400, 21600, 3600, 1800, 900, 600, 300, 60, 1, 1e-3)
+        widths = [10.0**-digits for digits in range(7)]
+        if line.kind != "number" and line.ruler:
+            widths = [length / line.ruler.seconds for length in seconds]
+        for width in widths:
+            if _divides(width, line.values):
+                return width
+        raise ValueError("spread=True found no rounding; give the step, or leave it out.")
+    day = 86400 / line.ruler.seconds if line.ruler else 1.0
+    if line.kind == "stamp" and values.size and _divides(day, values):
+        notes.append("Dates have no time of day; pass spread=True to spread events over it.")
+        return day
+    return 0.0
+
+
+def _divides(width: float, values: np.ndarray) -> bool:
+    ratios = values / width
+    return bool((np.abs(ratios - np.rint(ratios)) < 1e-6 + 1e-13 * np.abs(ratios)).all())
+
+
+def month_lengths(rows: Rows) -> np.ndarray | None:
+    """Return the length of each row's month, if the times are several firsts of months."""
+    clock, values = rows.times.clock, rows.times.values
+    if clock is None or rows.gaps or not values.size or not _divides(86400 / clock.seconds, values):
+        return None
+    days = np.datetime64(clock.origin, "D") + np.rint(values * clock.seconds / 86400).astype(int)
+    months = days.astype("M8[M]")
+    if (days != months).any() or np.unique(months.astype(int) % 12).size < 2:
+        return None
+    return ((months + 1) - days).astype(float) * 86400 / clock.seconds
