@@ -4,6 +4,8 @@ The notebook ``kuhl_1997`` derives it and reproduces the paper.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,19 @@ from ..core.frozen import Floats
 from ..core.process import Process
 from .bootstrap import BootstrapFit
 from .monotone import HIGHEST_DEGREE, check_degree
-from .multiresolution_curves import PolynomialCurve, fit_interpolant, fit_polynomial, straight_line
+from .multiresolution_curves import (
+    Cells,
+    PolynomialCurve,
+    fit_interpolant,
+    fit_polynomial,
+    straight_line,
+)
 from .multiresolution_folding import Folding
 from .multiresolution_model import Cycles, Multiresolution, nesting
 
 __all__ = ["Multiresolution", "MultiresolutionFit", "fit_multiresolution"]
 
 _MOST_PASSES = 40
-_PILOT_STRICTNESS = 0.5
 Degrees = tuple[int | None, ...]
 
 
@@ -72,66 +79,91 @@ def fit_multiresolution(
     given = _as_degrees(degrees, len(lengths) + 1, trend, curve)
     folding = Folding(events.times, events.exposure, _cover(events, lengths, origin))
     folding.require_observed()
-    curves, points = _backfit(folding, curve, given)
-    if curve == "polynomial":
-        given = tuple(old or _raised(new) for old, new in zip(given, curves, strict=True))
-    rougher = _backfit(folding, curve, given, curves, _PILOT_STRICTNESS)
-    pilot = _assemble(folding, *rougher, curve, None, events.clock)
-    return _assemble(folding, curves, points, curve, pilot, events.clock)
+    curves, cells = _backfit(folding, curve, given)
+    return MultiresolutionFit(
+        curves, folding.cycles.origin, events.exposure, cells, curve, given, clock=events.clock
+    )
 
 
 class MultiresolutionFit(Multiresolution, BootstrapFit):
-    """The result of `fit_multiresolution`.
+    """The result of `fit_multiresolution`. It expects as many events as were observed.
 
     Attributes
     ----------
     curves : tuple of Process
         R̂₀, ..., R̂ₚ, each as a process on (0, its length] whose cumulative rises from 0 to 1. R̂₀
         begins at `origin`, and runs over every longest cycle that the window touches.
-    points : tuple of ndarray
-        For each curve, the times and the cumulative fractions behind it, as two rows.
+    cells : tuple
+        The superimposed data of each resolution: its cells' edges, counts and exposure weights.
     curve : {"polynomial", "interpolant"}
         The kind of curve that was asked for.
-    pilot : MultiresolutionFit or None
-        A less smoothed fit, from which the bands simulate. A pilot has none of its own.
+    given : tuple of int or None
+        The degrees that were not left to the data.
+    strictness : float
+        The factor on the interpolant's penalty for a knot; below 1 in the bands' pilot fit.
     """
 
-    points: tuple[Floats, ...]
+    cells: tuple[Cells, ...]
     curve: str
-    pilot: "MultiresolutionFit | None"
+    given: Degrees
+    strictness: float
 
     def __init__(
         self,
         curves: Sequence[Process],
-        expected: float,
         origin: float,
         exposure: Exposure,
-        points: Sequence[Any],
+        cells: Sequence[Any],
         curve: str,
-        pilot: "MultiresolutionFit | None",
+        given: Degrees,
+        strictness: float = 1.0,
         clock: Clock | None = None,
     ) -> None:
-        start, end = exposure.edges[[0, -1]]
-        super().__init__(curves, expected, origin=origin, start=start, end=end, clock=clock)
-        points = tuple(np.array(rows, float) for rows in points)
-        for rows in points:
-            rows.flags.writeable = False
-        self._set(exposure=exposure, points=points, curve=curve, pilot=pilot)
+        cells = tuple(Cells(*map(np.array, arrays)) for arrays in cells)
+        for array in chain.from_iterable(cells):
+            array.flags.writeable = False
+        place = {"origin": origin, "start": exposure.edges[0], "end": exposure.edges[-1]}
+        shape, events = Multiresolution(curves, 1.0, **place), cells[0].counts.sum()
+        seen = exposure.at_risk @ np.diff(shape._cumulative(exposure.edges))
+        super().__init__(curves, events and events / seen, clock=clock, **place)
+        self._set(exposure=exposure, cells=cells, curve=curve)
+        self._set(given=tuple(given), strictness=strictness)
 
     @property
     def degrees(self) -> Degrees:
         """The degree of each curve, the trend's first; None for an interpolant."""
-        return tuple(map(_degree, self.curves))
+        return tuple(
+            curve.polynomial.degree if isinstance(curve, PolynomialCurve) else None
+            for curve in self.curves
+        )
 
     @property
+    def points(self) -> tuple[tuple[Floats, Floats], ...]:
+        """For each curve, the times and the observed cumulative fractions that it follows."""
+        pairs = zip(self.cells, self.curves, strict=True)
+        return tuple((cells.edges, cells.fractions(curve)) for cells, curve in pairs)
+
+    @cached_property
     def _pilot(self) -> "MultiresolutionFit":
-        return self.pilot or self
+        """The same data smoothed less: two more degrees, or half the penalty for a knot."""
+        degrees, strictness = self.given, self.strictness / 2
+        if self.curve == "polynomial":
+            pairs = zip(self.given, self.degrees, strict=True)
+            degrees = tuple(given or min((own or 1) + 2, HIGHEST_DEGREE) for given, own in pairs)
+        curves = [
+            _fit_curve(cells, fractions, self.curve, degree, strictness)
+            for cells, (_, fractions), degree in zip(self.cells, self.points, degrees, strict=True)
+        ]
+        return MultiresolutionFit(
+            curves, self.origin, self.exposure, self.cells, self.curve, self.given, strictness
+        )
 
     def _refit(self, events: Events) -> Process:
         folding = Folding(events.times, events.exposure, self._cycles)
-        strictness = 1.0 if self.pilot else _PILOT_STRICTNESS
-        found = _backfit(folding, self.curve, self.degrees, self.curves, strictness)
-        return _assemble(folding, *found, self.curve, self.pilot, self.clock)
+        degrees = self.degrees if self.curve == "polynomial" else self.given
+        curves, cells = _backfit(folding, self.curve, degrees, self.curves, self.strictness)
+        settings = self.curve, self.given, self.strictness, self.clock
+        return MultiresolutionFit(curves, self.origin, events.exposure, cells, *settings)
 
     def _details(self) -> str:
         if self.curve == "interpolant":
@@ -143,11 +175,10 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
 
     def _fills_a_closure(self) -> bool:
         """Tell whether some curve expects over 20 events in a stretch that had none."""
-        events = self.exposure.at_risk @ np.diff(self._cumulative(self.exposure.edges))
-        for curve, (times, fractions) in zip(self.curves, self.points, strict=True):
-            stretch = np.cumsum(np.diff(fractions) > 0)
-            expected = events * np.diff(curve._cumulative(times)) * (np.diff(fractions) == 0)
-            if np.bincount(stretch, expected).max() > 20:
+        for curve, (edges, counts, weights, _) in zip(self.curves, self.cells, strict=True):
+            share = weights * np.diff(curve._cumulative(edges))
+            empty = np.bincount(np.cumsum(counts > 0), share * (counts == 0))
+            if counts.sum() * empty.max() > 20 * share.sum():
                 return True
         return False
 
@@ -158,51 +189,37 @@ def _backfit(
     degrees: Degrees,
     start: Sequence[Process] = (),
     strictness: float = 1.0,
-) -> tuple[list[Process], list[Floats]]:
+) -> tuple[list[Process], list[Cells]]:
     """Fit each curve in turn, given the others, until the points that they are fitted to settle.
 
     With whole cycles and equal exposure the points do not depend on the curves, so each is fitted
     once, as in the paper.
     """
     curves = list(start or map(straight_line, folding.cycles.lengths))
-    points: list[Floats] = [np.empty(0)] * len(curves)
+    cells: dict[int, Cells] = {}
+    points: dict[int, Floats] = {}
     settled = 0.01 / np.sqrt(folding.events + 1)  # A fiftieth of a fraction's standard error.
-    for _ in range(_MOST_PASSES):
-        moved = False
-        # The finest goes first, so what a cycle can explain is not taken for a trend.
-        for i in reversed(range(len(curves))):
-            cells = folding.cells(i, curves)
-            fractions = cells.fractions(curves[i])
-            if points[i].size and np.abs(fractions - points[i][1]).max() < settled:
-                continue
-            moved, points[i] = True, np.array([cells.edges, fractions])
-            if kind == "polynomial" or degrees[i] == 1:
-                curves[i] = fit_polynomial(cells, fractions, degrees[i])
-            else:
-                curves[i] = fit_interpolant(cells, strictness)
-        if not moved:
-            break
-    return curves, points
+    unmoved = 0
+    # The finest goes first, so what a cycle can explain is not taken for a trend.
+    for i in list(reversed(range(len(curves)))) * _MOST_PASSES:
+        cells[i] = folding.cells(i, curves)
+        fractions = cells[i].fractions(curves[i])
+        if i in points and np.abs(fractions - points[i]).max() < settled:
+            unmoved += 1
+            if unmoved == len(curves):
+                break
+        else:
+            unmoved, points[i] = 0, fractions
+            curves[i] = _fit_curve(cells[i], fractions, kind, degrees[i], strictness)
+    return curves, [cells[i] for i in range(len(curves))]
 
 
-def _assemble(
-    folding: Folding,
-    curves: list[Process],
-    points: list[Floats],
-    kind: str,
-    pilot: MultiresolutionFit | None,
-    clock: Clock | None,
-) -> MultiresolutionFit:
-    scale, origin = folding.expected(curves), folding.cycles.origin
-    return MultiresolutionFit(curves, scale, origin, folding.exposure, points, kind, pilot, clock)
-
-
-def _degree(curve: Process) -> int | None:
-    return curve.polynomial.degree if isinstance(curve, PolynomialCurve) else None
-
-
-def _raised(curve: Process) -> int:
-    return min((_degree(curve) or 1) + 2, HIGHEST_DEGREE)
+def _fit_curve(
+    cells: Cells, fractions: Floats, kind: str, degree: int | None, strictness: float
+) -> Process:
+    if kind == "polynomial" or degree == 1:
+        return fit_polynomial(cells, fractions, degree)
+    return fit_interpolant(cells, strictness)
 
 
 def _cover(events: Events, periods: list[float], origin: Any) -> Cycles:

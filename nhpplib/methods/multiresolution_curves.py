@@ -118,12 +118,13 @@ def fit_polynomial(cells: Cells, fractions: Floats, degree: int | None) -> Proce
         return PolynomialCurve(squares.fit(degree), length)
     ceiling = cells.log_likelihood(cells.counts / np.where(cells.weights > 0, cells.weights, 1))
     best, best_score = squares.fit(1), cells.log_likelihood(np.diff(x))
+    always = min(16, 4 + events**0.5 / 2)  # Several peaks may show only at a high degree.
     for trial in range(2, HIGHEST_DEGREE + 1):
         # Seven days have six free shares. Degrees beyond that only let a curve reach them without
         # falling, so they cost little.
         free = min(trial, x.size - 1) - 1
         penalty = 0.5 * max(np.log(events), 2.0) * free + 0.25 * (trial - 1 - free)
-        if ceiling - penalty <= best_score or trial > max(16, best.degree + 6):
+        if ceiling - penalty <= best_score or trial > max(always, best.degree + 6):
             break
         polynomial = squares.fit(trial)
         score = cells.log_likelihood(np.diff(polynomial(x))) - penalty
@@ -150,12 +151,10 @@ def fit_interpolant(cells: Cells, strictness: float = 1.0) -> Process:
     levels = np.append(0.0, np.cumsum(rates * np.diff(knots)))
     if not levels[-1] > 0:
         return straight_line(knots[-1])
-    steps, cubic = (
-        StepRate(knots, rates / levels[-1]),
-        InterpolatedCurve(knots, levels / levels[-1]),
-    )
-    if knots.size == 2:
+    steps = StepRate(knots, rates / levels[-1])
+    if not (rates[1:] * rates[:-1]).any():  # With no two rising blocks adjacent, both are straight.
         return steps
+    cubic = InterpolatedCurve(knots, levels / levels[-1])
     straight, smooth = (
         cells.log_likelihood(np.diff(curve._cumulative(cells.edges))) for curve in (steps, cubic)
     )

@@ -15,7 +15,7 @@ from .multiresolution_curves import Cells, straight_line
 from .multiresolution_model import Cycles, product, shares
 
 _MOST_CELLS = 2048  # At a coarse resolution; more shorter cycles than this are pooled.
-_GRID = 192  # The shortest cycle is cut into this many equal times, and as many equal counts.
+_GRID = 192  # The shortest cycle is cut into at most this many equal times, and equal counts.
 _NEIGHBOURS = 10
 
 
@@ -46,11 +46,6 @@ class Folding:
             np.add.reduceat(weights, cuts[:-1]) / np.diff(cuts),
             np.zeros(cuts.size - 1, bool),
         )
-
-    def expected(self, curves: Sequence[Process]) -> float:
-        """Return the scale at which these curves expect as many events as were observed."""
-        seen = product(list(map(shares, curves, self.cycles.shape))) * self._watched(curves[-1])
-        return float(self.events / seen.sum()) if self.events else 0.0
 
     def require_observed(self) -> None:
         """Refuse data in which some part of a cycle was never watched."""
@@ -120,9 +115,10 @@ def _cut(phases: Floats, period: float, grain: float) -> tuple[Floats, np.ndarra
     longest = np.argpartition(gaps, -min(gaps.size, 64))[-64:] if gaps.size > 1 else np.arange(0)
     shut = _too_long(distinct, longest, period)
     after, before = distinct[longest], distinct[(longest + 1) % max(distinct.size, 1)]
-    ranks = np.unique(np.linspace(1, phases.size - 1, _GRID).astype(np.intp))
+    grid = min(_GRID, 24 * int(1 + phases.size**0.5 / 6))
+    ranks = np.unique(np.linspace(1, phases.size - 1, grid).astype(np.intp))
     ranks = ranks[(ranks > 0) & (ranks < phases.size)]
-    edges = np.append(np.linspace(0, period, _GRID + 1), (phases[ranks - 1] + phases[ranks]) / 2)
+    edges = np.append(np.linspace(0, period, grid + 1), (phases[ranks - 1] + phases[ranks]) / 2)
     if step:
         edges, after, before = (np.floor((t + hair) / step) * step for t in (edges, after, before))
         after = np.minimum(after + step, period)
