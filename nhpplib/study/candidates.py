@@ -1,0 +1,83 @@
+"""The models that `compare` tries, each tuned from the events that it is given."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ..core.events import Events
+from ..core.process import Process
+from ..methods.baselines import PowerLawFit, StepFit, fit_power_law, fit_steps
+from ..methods.eptf_fit import fit_eptf
+from ..methods.eptf_result import EPTFFit
+from ..methods.multiresolution import fit_multiresolution
+from ..methods.nonparametric import fit_nonparametric
+from ..methods.semiparametric import fit_semiparametric
+from .cycles import plain_spectrum
+from .refitting import Fitter, observed_edges
+
+Periods = tuple[float, ...]
+_CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+
+
+def candidates(periods: Periods) -> dict[str, Fitter]:
+    """Return each method's fitter by name, from the simplest method to the most flexible."""
+    return {
+        "constant": partial(fit_steps, edges=1),
+        "power_law": _power_law,
+        "eptf": partial(_eptf, periods=periods),
+        "semiparametric": fit_semiparametric,
+        "multiresolution": partial(_multiresolution, periods=periods),
+        "interpolant": partial(fit_multiresolution, periods=nested(periods), curve="interpolant"),
+        "steps": _steps,
+        "nonparametric": fit_nonparametric,
+    }
+
+
+def nested(periods: Periods) -> list[float]:
+    """Return the shortest period, and each longer one that is a multiple of the last one kept."""
+    kept: list[float] = []
+    for period in sorted(periods):
+        if not kept or abs(period / kept[-1] / round(period / kept[-1]) - 1) < 1e-10:
+            kept.append(period)
+    return kept
+
+
+def _power_law(events: Events) -> PowerLawFit:
+    """Count age from 0, unless the window begins before 0 or far from it, as calendar years do."""
+    from_zero = 0 <= events.start <= events.end - events.start
+    return fit_power_law(events, origin=0.0 if from_zero else events.start)
+
+
+def _eptf(events: Events, periods: Periods) -> EPTFFit:
+    """Choose the degree by BIC, and add the harmonics in the periodogram if BIC approves."""
+    fit = partial(fit_eptf, events, list(periods), criterion="bic")
+    fits, price = [fit()], np.log(events.values.size)
+    if periods:
+        spectrum, span = plain_spectrum(events), events.end - events.start
+        gains = [np.cumsum(spectrum.harmonics(span / p) - price / 2) for p in periods]
+        harmonics = [1 + int(gain.argmax()) for gain in gains]
+        if max(harmonics) > 1:
+            with suppress(ValueError):  # The plain sinusoids remain.
+                fits.append(fit(harmonics=harmonics))
+    return min(fits, key=lambda f: (price * f.trials[:, 1] - 2 * f.trials[:, 2]).min())
+
+
+def _multiresolution(events: Events, periods: Periods) -> Process:
+    if not periods:
+        raise ValueError("It needs a period, and there is none.")
+    return fit_multiresolution(events, nested(periods))
+
+
+def _steps(events: Events) -> StepFit:
+    """Choose the number of equal cells by AIC, with the penalty of Birgé and Rozenholc (2006)."""
+
+    def merit(fit: StepFit) -> float:
+        cells = fit.rates.size
+        return float(
+            fit.counts @ np.log(np.maximum(fit.rates, 1e-300)) - cells - np.log(cells) ** 2.5
+        )
+
+    numbers = [cells for cells in _CELLS if cells <= max(2, events.values.size / 3)]
+    grids = (np.linspace(events.start, events.end, cells + 1) for cells in numbers)
+    return max((fit_steps(events, observed_edges(events, edges)) for edges in grids), key=merit)

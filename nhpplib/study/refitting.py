@@ -1,0 +1,65 @@
+"""Fit the same model to other events, or a flexible one that assumes no shape."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..core.events import Events
+from ..core.frozen import Floats
+from ..core.process import Process
+from ..methods.baselines import PowerLawFit, StepFit, fit_power_law, fit_steps
+from .cycles import find_periods
+
+Fitter = Callable[[Events], Process]
+
+
+def fitter_of(fit: Process) -> Fitter | None:
+    """Return a function that fits this model, with its settings held; None for a given rate."""
+    if isinstance(fit, StepFit):
+        return partial(fit_steps, edges=fit.edges)
+    if isinstance(fit, PowerLawFit):
+        return partial(fit_power_law, origin=fit.origin)
+    return getattr(fit, "_refit", None)
+
+
+def fit_flexible(events: Events) -> StepFit:
+    """Fit steps that follow any rate, yet hold too many events each to follow single ones."""
+    edges = _flexible_edges(events.times, events.start, events.end)
+    return fit_steps(events, observed_edges(events, edges))
+
+
+def observed_edges(events: Events, edges: Floats) -> Floats:
+    """Merge each cell that nobody observed into a neighbour."""
+    seen = np.flatnonzero(np.diff(events.exposure.integral(edges)) > 0)
+    return np.r_[edges[0], edges[seen[1:]], edges[-1]]
+
+
+def without_cycles(events: Events, step: float) -> Events:
+    """Stretch time within each cycle that the events show, so that the cycle becomes flat."""
+    for period in find_periods(events, step)[::-1]:
+        phases = np.sort(events.values % period)
+        edges = _flexible_edges(phases, 0.0, period)
+        levels = np.searchsorted(phases, edges, side="right") * (edges > 0) / phases.size
+        levels = 0.999 * period * levels + 0.001 * edges  # No window may shrink to nothing.
+        values, start, end = (
+            t - t % period + np.interp(t % period, edges, levels)
+            for t in (events.values, events.starts, events.ends)
+        )
+        events = Events.from_flat(
+            np.clip(values, start.repeat(events.counts), end.repeat(events.counts)),
+            events.offsets,
+            start=start,
+            end=end,
+            size=events.sizes,
+            replaced=events.replaced,
+            clock=events.clock,
+        )
+    return events
+
+
+def _flexible_edges(times: Floats, start: float, end: float) -> Floats:
+    """Join edges of equal count, which catch a spike, with even ones, which catch a closure."""
+    each = max(20, int(np.sqrt(times.size)))
+    even = np.linspace(start, end, 1 + max(1, min(times.size // 10, int(2 * np.sqrt(times.size)))))
+    return np.union1d(even, times[each : times.size - each // 2 : each])
