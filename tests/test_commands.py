@@ -74,6 +74,10 @@ def test_batches_number_their_realizations_on(run, monkeypatch):
 
 
 def test_steps(run):
+    morning = run("steps weeks.json --start 8:00 --end 10:00 --form simio").splitlines()
+    assert float(morning[2].split(",")[2]) == pytest.approx(
+        np.diff(WEEKS.cumulative([9 / 24, 10 / 24]))[0]
+    )
     assert run("steps plain.json --step 1 --form ciw") == "rates,endpoints\n0.0,1.0\n1.0,2.0\n"
 
 
@@ -95,7 +99,7 @@ def test_steps(run):
         ("simulate plain.json -o plain.json", "is the input file"),
         ("simulate plain.json -n 0", "at least 1"),
         ("simulate plain.json --end 99 -o out.csv", "outside the window"),
-        ("simulate weeks.json --start soon", "soon"),
+        ("simulate weeks.json --start 03/04/2024", "cannot read --start 03/04/2024"),
         ("steps plain.json --form arena", "--unit h"),
     ],
 )

@@ -105,7 +105,11 @@ def run(arguments: argparse.Namespace) -> None:
         diagnosis = nh.diagnose(fit, events, rng=arguments.seed)
         report(f"Diagnosis of the {method} fit", diagnosis)
     title = f"{arguments.file.name}: the {method} fit"
-    _draw(fit, events, comparison.periods, title, picture_path)
+    if diagnosis.resolution:  # or the picture would show the rounding and little else
+        events_shown = events.spread(diagnosis.resolution, rng=0, rounding=arguments.rounding)
+    else:
+        events_shown = events
+    _draw(fit, events_shown, comparison.periods, title, picture_path)
     nh.save(fit, model_path)
     report("Written", f"Model: {model_path}\n  {fit}\nPicture: {picture_path}")
     if arguments.json:

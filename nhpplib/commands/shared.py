@@ -67,6 +67,27 @@ def flags_in_errors(arguments: argparse.Namespace) -> Iterator[None]:
         raise ValueError(in_flags(str(error), arguments)) from error
 
 
+def part_of_window(model: Any, arguments: argparse.Namespace) -> dict[str, float]:
+    """Return the given ``--start`` and ``--end`` as numbers; 8:00 is on the model's first day."""
+    from ..io.parsing.stamps import kind_of
+    from ..io.parsing.timeline import as_time
+
+    clock, window = model.clock, {}
+    for name in ("start", "end"):
+        if (given := getattr(arguments, name)) is None:
+            continue
+        timed = clock and kind_of(str(given)) == "clock"
+        value = f"{clock.origin[:10]} {given}" if timed else given
+        window[name] = time = as_time(value, name, clock, None, None)
+        if not model.start <= time <= model.end:
+            limits = [model.start, model.end]
+            first, last = clock.to_timestamps(limits) if clock else limits
+            raise ValueError(
+                f"--{name} {given} is outside the window of the model, {first} to {last}."
+            )
+    return window
+
+
 def check_output(path: Path, source: Path, ours: Sequence[bytes], force: bool) -> None:
     """Refuse to overwrite the input, or a file that does not begin as one of `ours` does."""
     from ..io.atomic import check_destination

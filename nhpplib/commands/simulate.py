@@ -13,6 +13,7 @@ from .shared import (
     check_output,
     flags_in_errors,
     number_or_text,
+    part_of_window,
     subcommand,
     whole_number,
     write_text,
@@ -69,12 +70,11 @@ def _lines(model: Any, arguments: argparse.Namespace) -> Iterator[str]:
     rng, number, clock = np.random.default_rng(seed), arguments.realizations, model.clock
     scale = clock.seconds / Clock("1970", arguments.unit).seconds if arguments.unit else 1
     step = max(int(_BATCH / (model.total + 1)), 1)
+    window = part_of_window(model, arguments)
     written = empty = 0
     spell: Any
     for first in range(0, number, step):
-        events = model.sample(
-            min(step, number - first), rng, start=arguments.start, end=arguments.end
-        )
+        events = model.sample(min(step, number - first), rng, **window)
         if not first:  # only now, so that a refused request prints nothing
             yield HEADER
         if clock is None or arguments.numbers or arguments.unit:

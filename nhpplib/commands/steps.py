@@ -6,7 +6,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .shared import check_output, flags_in_errors, number_or_text, subcommand, write_text
+from .shared import (
+    check_output,
+    flags_in_errors,
+    number_or_text,
+    part_of_window,
+    subcommand,
+    write_text,
+)
 
 EXAMPLES = """\
   nhpplib steps calls.model.json                          start, end, rate and expected count
@@ -46,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     model = load(arguments.model)
     if arguments.out:
         check_output(arguments.out, arguments.model, _HEADERS, arguments.force)
-    options = {name: getattr(arguments, name) for name in ("step", "form", "unit", "start", "end")}
+    options = {name: getattr(arguments, name) for name in ("step", "form", "unit")}
     with flags_in_errors(arguments):
-        table = step_table(model, **options)
+        table = step_table(model, **options, **part_of_window(model, arguments))
     write_text([table.to_csv(index=False, lineterminator="\n")], arguments.out)

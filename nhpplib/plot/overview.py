@@ -31,7 +31,7 @@ def overview(
     fit : Process
         A fit of `events`.
     events : Events
-        The data.
+        The data. Spread coarsely rounded times first, or the rounding is all that shows.
     figure : Figure, optional
         An empty figure to draw on.
     periods : sequence of float or str
@@ -43,6 +43,9 @@ def overview(
     figure = figure or plt.figure()
     figure.set_size_inches(9, 8.5 if repeated else 6)
     rows: Any = [["rate"] * 2, *[["cycle"] * 2] * bool(repeated), ["counts", "gaps"]]
+    interpolates = isinstance(fit, NonparametricFit)
+    if interpolates:  # its detrended gaps are all equal by construction, and check nothing
+        rows[-1] = ["counts"] * 2
     axes = figure.subplot_mosaic(rows)
     bins = int(np.clip(np.sqrt(events.values.size), 4, 72))
     blurred = [length for length in lengths if span > _MOST_CYCLES * length]
@@ -53,13 +56,16 @@ def overview(
         edges = np.append(events.start + width * np.arange(span // width), events.end)
     else:
         edges = np.linspace(events.start, events.end, bins + 1)
-    smooth = not blurred and not isinstance(fit, NonparametricFit)
+    smooth = not blurred and not interpolates
     _rates(axes["rate"], edges, _binned(fit, events, edges), fit, smooth)
-    axes["rate"].set_title("Rate" + " per system or cycle" * (len(events) > 1))
+    axes["rate"].set_title("Rate" + " in one realization" * (len(events) > 1))
     if repeated:
         _cycle(axes["cycle"], fit, events, repeated[-1], lengths[0])
     fitted_counts(fit, events, axes["counts"]).set_title("Cumulative events")
-    exponential_plot(fit, events, axes["gaps"]).set_title("Gaps: near the line if the fit is good")
+    if not interpolates:
+        exponential_plot(fit, events, axes["gaps"]).set_title(
+            "Gaps: on the line if the fit is good"
+        )
     for name, ax in axes.items():
         if name in ("rate", "cycle"):
             ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)

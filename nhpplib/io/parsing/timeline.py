@@ -73,31 +73,32 @@ def read_times(
 
 
 def as_time(
-    value: Any, name: str, clock: Clock | None, ruler: Clock | None, options: Options
+    value: Any, name: str, clock: Clock | None, ruler: Clock | None, options: Options | None
 ) -> float:
     """Return a start or end as a number; text may be written in any form that a file may use."""
     if isinstance(value, Real):
         return as_number(value, name)
+    decimal, dayfirst = (options.decimal, options.dayfirst) if options else (None, None)
     column = Column(name, [pack([str(value)])], np.zeros(1, int))
     kind = kind_of(column.cell(0))
     if kind in ("date", "stamp") and clock is None:
         raise ValueError(
-            f"{name}={value!r} is a date, but the file's times are not. Give it in their form, or "
-            "date them with origin= and unit=."
+            f"{name}={value!r} is a date, but the times are not. Give it in their form, or date "
+            "them with origin= and unit= when they are read."
         )
     try:
         if kind == "number":
-            return float(parse_numbers(column, options.decimal or ".", "", [])[0])
+            return float(parse_numbers(column, decimal or ".", "", [])[0])
         if kind == "clock" and ruler is not None:
             return float(parse_clock_times(column)[0]) / (ruler.seconds * SECOND)
         if clock is not None:
-            local, offsets = parse_stamps(column, options.dayfirst, [])
+            local, offsets = parse_stamps(column, dayfirst, [])
             if clock.zone:
                 _to_local_time(column, local, offsets, clock.zone, [])
             return float(clock.to_numbers(local.view("M8[us]"))[0])
     except ValueError:
         pass
-    form = "as in '2024-01-31' or '2024-01-31 17:00'" if clock else "as the file writes its times"
+    form = "as in '2024-01-31' or '2024-01-31 17:00'" if clock else "as a number"
     raise ValueError(f"cannot read {name}={value!r}; write it {form}.")
 
 
