@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def cut_into_cycles(events: "Events", length: float) -> dict[str, Any]:
     """Return the arguments of `Events.from_flat` that make each cycle a realization."""
     clock, owners = events.clock, events._owners()
-    anchor = _calendar_anchor(clock, length) if clock else 0.0
+    anchor = cycle_origin(clock, length)
 
     def in_cycles(t: Floats) -> Floats:
         return np.round((t - anchor) / length, 9)  # Or 0.3 / 0.1 would fall short of 3.
@@ -42,8 +42,10 @@ def cut_into_cycles(events: "Events", length: float) -> dict[str, Any]:
     }
 
 
-def _calendar_anchor(clock: Clock, length: float) -> float:
-    """Return the midnight before the origin; for whole weeks, the Monday's."""
+def cycle_origin(clock: Clock | None, length: float) -> float:
+    """Return a time at which cycles begin: 0 or, with a clock, a midnight (Monday's, for weeks)."""
+    if clock is None:
+        return 0.0
     origin = _local_time(clock, 0.0)
     weekday = origin.weekday() if length * clock.seconds % 604800 == 0 else 0
     return float(clock.to_numbers(origin.normalize())) - weekday * 86400 / clock.seconds

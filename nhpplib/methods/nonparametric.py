@@ -133,7 +133,8 @@ class NonparametricFit(Process):
     def linear_rate(self) -> LinearRate:
         """Return the piecewise-linear rate that joins the midpoints of this one's steps.
 
-        It is constant on the two half-gaps at the ends. Its integral need not equal `total`.
+        It is constant on the two half-gaps at the ends. Unless the gaps are equal, its integral
+        exceeds `total`, often several times over; so simulate from the fit itself.
         """
         gaps = np.diff(self.knots)
         if self.breaks.size:

@@ -5,6 +5,7 @@ Processes and events that have a clock get calendar axes.
 
 from .checking import exponential_plot, fitted_counts
 from .curves import band, cumulative, event_times, observed, rate, tolerance
+from .overview import overview
 from .style import COLORS, PALETTE, literal, use_style
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "fitted_counts",
     "literal",
     "observed",
+    "overview",
     "rate",
     "tolerance",
     "use_style",
