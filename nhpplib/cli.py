@@ -10,6 +10,7 @@ from importlib.metadata import version
 
 from nhpplib.commands import fit, reproduce, simulate, steps
 
+COMMANDS = (fit, simulate, steps, reproduce)
 MISTAKE, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"nhpplib {version('nhpplib')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (fit, simulate, steps, reproduce):
+    for command in COMMANDS:
         command.add_parser(subparsers)
     arguments = parser.parse_args(argv)
     try:

@@ -89,17 +89,18 @@ def lab(tmp_path):
 def test_a_student_runs_a_notebook_and_moves_a_slider(browser, lab, tmp_path):
     origin, token = lab
     page, _ = open_page(browser, origin, 1400)
-    page.set_default_timeout(PATIENCE)
+    page.set_default_timeout(PATIENCE / 3)
     page.goto(f"{origin}/lab/tree/notebooks/leemis_1991.ipynb?token={token}")
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     page.get_by_text("| Busy").wait_for()
     cells = "jupyterapp.shell.currentWidget.model.toJSON().cells.filter(c => c.cell_type == 'code')"
     page.wait_for_function(
         f"""{cells}.every(cell => cell.execution_count)
         || {cells}.some(cell => cell.outputs.some(output => output.output_type == 'error'))""",
         polling=500,
+        timeout=PATIENCE,
     )
     outputs = [output for cell in page.evaluate(cells) for output in cell["outputs"]]
     assert [output for output in outputs if output["output_type"] == "error"] == []

@@ -12,6 +12,7 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
+from nhpplib.cli import COMMANDS
 from nhpplib.compendium import claims
 from nhpplib.compendium.execution import read_notebook
 from nhpplib.compendium.plotted import read_record
@@ -112,7 +113,7 @@ def reference() -> Iterator[str]:
             options = "\n   :members:" if kind == "class" else ""
             yield f"```{{eval-rst}}\n.. auto{kind}:: {module.__name__}.{name}{options}\n```"
     yield "## Commands"
-    for command in sorted(path.stem for path in ROOT.glob("nhpplib/commands/[!_]*.py")):
+    for command in (module.__name__.rpartition(".")[2] for module in COMMANDS):
         arguments = [sys.executable, "-m", "nhpplib", command, "--help"]
         usage = subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
         yield f"### nhpplib {command}\n\n```text\n{usage}```"
@@ -122,7 +123,7 @@ def contents(names: list[str]) -> Iterator[str]:
     """Yield the site's navigation. The manual's pages come in the README's order."""
     readme = (ROOT / "README.md").read_text("utf-8")
     pages = [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))]
-    pages.sort(key=lambda page: readme.rfind(f"{page}.md") % len(readme))
+    pages.sort(key=lambda page: ("adding" in page, readme.rfind(f"{page}.md") % len(readme)))
     errata = [page for page in pages if page == "docs/errata"]
     others = [path.relative_to(SOURCE) for path in sorted(SOURCE.glob("*/README.md"))]
     sections = {

@@ -1,5 +1,10 @@
 """Sphinx settings for the site. Nothing here may need a network, to build or to read."""
 
+import re
+from typing import Any
+
+from sphinx.application import Sphinx
+
 project = html_title = "nhpplib"
 author = "The nhpplib developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
@@ -26,3 +31,13 @@ html_theme_options = {
 html_sourcelink_suffix = ""
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+
+
+def setup(app: Sphinx) -> None:
+    """Let docstrings write an absolute value as |x|, which would otherwise be a substitution."""
+
+    def escape_bars(*arguments: Any) -> None:
+        lines = arguments[-1]
+        lines[:] = [re.sub(r"(`+).*?\1|\|", lambda m: m[0] if m[1] else r"\|", s) for s in lines]
+
+    app.connect("autodoc-process-docstring", escape_bars)

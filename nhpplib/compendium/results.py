@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from itertools import zip_longest
 from pathlib import Path
@@ -12,6 +11,7 @@ import pandas as pd
 
 from nhpplib.compendium.claims import COLUMNS, read_text_table
 from nhpplib.compendium.plotted import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, figure_difference
+from nhpplib.io.atomic import replacing
 
 SETTINGS = "settings.json"
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
@@ -87,9 +87,5 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace a file in one step, so that nobody sees it half written."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)
