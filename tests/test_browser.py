@@ -150,7 +150,7 @@ def test_no_link_within_the_site_is_broken(pages):
             found = target.is_file() and unquote(url.fragment) in {"", *anchors.get(target, ())}
             if not url.scheme and not found:
                 broken.append(f"{path.name}: {url.geturl()}")
-    assert broken == []
+    assert not broken, "\n".join(broken)
 
 
 def test_the_gallery_links_every_figure_to_its_notebook(pages):
@@ -175,5 +175,5 @@ def test_every_page_renders_offline_and_fits(browser, site, pages, width):
         if page.evaluate("document.documentElement.scrollWidth") > width:
             problems.append(f"{path.name} is wider than the screen")
     page.close()
-    assert problems == []
+    assert not problems, "\n".join(problems)
     assert formulas > 0

@@ -112,6 +112,15 @@ def reference() -> Iterator[str]:
             kind = "class" if inspect.isclass(member) else kind
             options = "\n   :members:" if kind == "class" else ""
             yield f"```{{eval-rst}}\n.. auto{kind}:: {module.__name__}.{name}{options}\n```"
+    yield "## What the functions return"
+    for function in filter(inspect.isfunction, list(documented)):
+        annotation = function.__annotations__.get("return")
+        result = function.__globals__.get(getattr(annotation, "__name__", annotation))
+        ours = inspect.isclass(result) and result.__module__.startswith("nhpplib")
+        if ours and not any(result is other for other in documented):
+            documented.append(result)
+            path = f"{result.__module__}.{result.__name__}"
+            yield f"```{{eval-rst}}\n.. autoclass:: {path}()\n   :members:\n   :show-inheritance:\n```"
     yield "## Commands"
     for command in (module.__name__.rpartition(".")[2] for module in COMMANDS):
         arguments = [sys.executable, "-m", "nhpplib", command, "--help"]
