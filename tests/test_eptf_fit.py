@@ -123,6 +123,8 @@ def test_unit_and_origin_do_not_matter(options, origin, tmp_path):
     nh.save(seconds, tmp_path / "fit.json")
     loaded = nh.load(tmp_path / "fit.json")
     np.testing.assert_array_equal(loaded.sample(rng=1).times, seconds.sample(rng=1).times)
+    if seconds.method == "full":
+        np.testing.assert_array_equal(loaded.band(origin + t), seconds.band(origin + t))
     pd.testing.assert_frame_equal(loaded.parameters, seconds.parameters, check_exact=True)
     pd.testing.assert_frame_equal(loaded.search, seconds.search, check_exact=True)
 
@@ -267,3 +269,17 @@ def test_the_quick_fit_survives_a_negative_moment_polynomial_and_knows_its_limit
         fit.band(1.0)
     with pytest.raises(ValueError, match="method='full'"):
         nh.fit_eptf(nh.Events([steep.times, [1.0]], end=[4, 2]), method="quick")
+
+
+def test_bands_allow_for_a_search_that_stops_short():
+    t, covered = np.linspace(0.1, 12, 60), []
+    for times in TRUTH.sample(150, rng=12):
+        events = nh.Events(times, end=12)
+        chosen = nh.fit_eptf(events, [1.0])
+        fits = chosen, nh.fit_eptf(events, [1.0], chosen.degree)
+        bands = [(fit.rate_band(t), TRUTH.rate(t)) for fit in fits]
+        bands.append((chosen.band(t), TRUTH.cumulative(t)))
+        covered.append([np.mean((low <= true) & (true <= high)) for (low, high), true in bands])
+    rate, naive_rate, cumulative = np.mean(covered, axis=0)
+    assert naive_rate < 0.88
+    assert 0.92 < rate < 0.99 and 0.92 < cumulative < 0.99

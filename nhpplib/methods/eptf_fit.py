@@ -1,6 +1,7 @@
 """Fitting an EPTF rate to events (Johnson, Lee and Wilson 1991, Section 2)."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .eptf_search import Solver, highest_degree, refine_frequency, search_degree
 
 _NO_CYCLE = "There is no evidence of a cycle in these events, so only a trend was fitted."
 _MOST_DEGREE = 30
+_RICHER_BY = 3
 
 
 def fit_eptf(
@@ -96,44 +98,58 @@ def fit_eptf(
 
     likelihood = Likelihood(events, 2 * np.pi / periods, top)
     if method != "full":
-        quick, covariance = QuickFit(likelihood), None
+        quick = QuickFit(likelihood)
         trials, chosen = choose(lambda order, _: quick.estimate(order))
-        best = trials[chosen] if method == "quick" else quick.rescaled(trials[chosen])
-        notes += _quick_notes(quick, likelihood, best)
-    elif estimated:
-        trials, chosen = choose(likelihood.maximize)
-        if degree is None:  # The degree is chosen again once the frequency is right.
-            likelihood = refine_frequency(likelihood, trials[chosen])[0]
-            trials, chosen = choose(likelihood.maximize)
-        likelihood, best = refine_frequency(likelihood, trials[chosen])
-        trials[chosen], periods = best, 2 * np.pi / likelihood.basis.frequencies
-        covariance = likelihood.stretch(best)[1]
+        if method == "quick-rescaled":
+            trials[chosen] = quick.rescaled(trials[chosen])
+        notes += _quick_notes(quick, likelihood, trials[chosen])
     else:
         trials, chosen = choose(likelihood.maximize)
-        best = trials[chosen]
-        covariance = likelihood.covariance(best)
+        if estimated:
+            if degree is None:  # The degree is chosen again once the frequency is right.
+                likelihood = refine_frequency(likelihood, trials[chosen])[0]
+                trials, chosen = choose(likelihood.maximize)
+            likelihood, trials[chosen] = refine_frequency(likelihood, trials[chosen])
+            periods = 2 * np.pi / likelihood.basis.frequencies
     if degree is None and chosen == top > 0:
         notes.append(f"The search ended at the highest degree allowed, {top}.")
-    fit = EPTFFit(
-        best.weights,
-        periods,
-        likelihood.basis.domain,
-        events.start,
-        events.end,
-        covariance,
-        count,
-        [
-            (t.weights.size - likelihood.waves - 1, t.weights.size + estimated, t.log_likelihood)
-            for t in trials
-        ],
-        method,
-        criterion if degree is None else None,
-        notes + _gap_notes(events),
-        events.clock,
+
+    def build(point: Maximum, tried: list[Maximum], **details: Any) -> EPTFFit:
+        covariance = None
+        if method == "full":
+            covariance = likelihood.stretch(point)[1] if estimated else likelihood.covariance(point)
+        sizes = [(trial.weights.size, trial.log_likelihood) for trial in tried]
+        rows = [(size - likelihood.waves - 1, size + estimated, value) for size, value in sizes]
+        span = likelihood.basis.domain, events.start, events.end
+        fit = EPTFFit(
+            point.weights,
+            periods,
+            *span,
+            covariance,
+            count,
+            rows,
+            method,
+            clock=events.clock,
+            **details,
+        )
+        if not events.exposure.at_risk.all():
+            fit._breaks()  # Refuses a rate that overflows where nobody observed it.
+        return fit
+
+    richer = None
+    if degree is None and method == "full":
+        for order in range(min(chosen + _RICHER_BY, top), chosen, -1):
+            with suppress(ValueError):  # If that degree cannot be fitted, the next below may.
+                point = likelihood.maximize(order, trials[chosen])
+                richer = build(point, [point], criterion=None)
+                break
+    return build(
+        trials[chosen],
+        trials,
+        criterion=criterion if degree is None else None,
+        notes=notes + _gap_notes(events),
+        richer=richer,
     )
-    if not events.exposure.at_risk.all():
-        fit._breaks()  # Refuses a rate that overflows where nobody observed it.
-    return fit
 
 
 def _check_options(criterion: str, significance: float, method: str) -> None:

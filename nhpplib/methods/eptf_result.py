@@ -34,6 +34,9 @@ class EPTFFit(EPTF):
         How it was fitted, and how the degree was chosen (None if it was given).
     notes : tuple of str
         What a user should know about this fit; shown in its summary.
+    richer : EPTFFit or None
+        If the degree was chosen, a fit up to three degrees higher. The bands enclose its bands
+        too, which allows for a search that stopped short.
     """
 
     weights: Floats
@@ -44,6 +47,7 @@ class EPTFFit(EPTF):
     method: str
     criterion: str | None
     notes: tuple[str, ...]
+    richer: "EPTFFit | None"
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class EPTFFit(EPTF):
         criterion: str | None,
         notes: Sequence[str] = (),
         clock: Clock | None = None,
+        richer: "EPTFFit | None" = None,
     ) -> None:
         weights, periods = as_floats(weights, "weights").copy(), as_periods(periods, clock)
         waves, (low, high) = 2 * periods.size, map(float, domain)
@@ -74,7 +79,7 @@ class EPTFFit(EPTF):
         self._set(start=float(start), origin=float(start), end=float(end), notes=tuple(notes))
         self._set(weight_covariance=weight_covariance, count=as_count(count, "count"))
         self._set(trials=as_floats(trials, "trials").reshape(-1, 3).copy())
-        self._set(method=method, criterion=criterion)
+        self._set(method=method, criterion=criterion, richer=richer)
         self._set(amplitudes=np.hypot(sines, cosines), phases=np.arctan2(cosines, sines))
         self._set(coefficients=_to_powers(weights.size - waves, low, high) @ weights[waves:])
 
@@ -127,7 +132,7 @@ class EPTFFit(EPTF):
     def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Return pointwise limits (lower, upper) for Λ(t), by the delta method on log Λ(t).
 
-        They take the degree as given, and so cover less often where the search stops too low.
+        If the degree was chosen from the data, they are widened to hold those of `richer`.
         """
         t, z = self._inside(t), normal_quantile(level)
         u, knots = t.ravel() - self.origin, self._knots - self.origin
@@ -139,7 +144,9 @@ class EPTFFit(EPTF):
             error[block] = self._deviation(gradient / np.maximum(level_row, np.finfo(float).tiny))
         factor = np.exp(np.minimum(z * error, 600)).reshape(t.shape)
         value = self.cumulative(t)
-        return value / factor, value * factor
+        return _enclose(
+            (value / factor, value * factor), self.richer.band(t, level) if self.richer else None
+        )
 
     def rate_band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Return pointwise limits (lower, upper) for λ(t): exp(h(t) ± z standard errors of h)."""
@@ -149,7 +156,8 @@ class EPTFFit(EPTF):
             margin[block] = z * self._deviation(self._terms(u[block]))
         h = self._exponent(u)
         with np.errstate(over="ignore"):
-            return np.exp(h - margin).reshape(t.shape)[()], np.exp(h + margin).reshape(t.shape)[()]
+            lower, upper = np.exp([h - margin, h + margin]).reshape(2, *t.shape)
+        return _enclose((lower, upper), self.richer.rate_band(t, level) if self.richer else None)
 
     def _refit(self, events: Events) -> "EPTFFit":
         """Fit other events in the same way, holding the degree and the periods."""
@@ -211,6 +219,10 @@ class EPTFFit(EPTF):
         if self.method != "full":
             words.append(f"{self.method} fit")
         return "\n  ".join(["; ".join(words), *self.notes])
+
+
+def _enclose(band: tuple[Any, Any], other: tuple[Any, Any] | None) -> tuple[Any, Any]:
+    return (np.minimum(band[0], other[0]), np.maximum(band[1], other[1])) if other else band
 
 
 def _to_powers(size: int, low: float, high: float) -> Floats:
