@@ -348,5 +348,7 @@ def test_workbooks(tmp_path):
     assert list(nh.read_events(path, sheet="a").times) == [1, 1.125, 2]
     with pytest.raises(ValueError, match="line 4: 'x'"):
         nh.read_events(path, sheet=1)
+    with pytest.raises(ValueError, match="line 3: '=A2"):  # never calculated, so not just blank
+        nh.read_events(workbook(tmp_path, A=[["t"], [1], ["=A2+1"], [5]]))
     path = workbook(tmp_path, A=[["t"], [datetime.timedelta(hours=30, minutes=30)]])
     assert list(nh.read_events(path).times) == [30.5]

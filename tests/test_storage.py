@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 import nhpplib as nh
 from nhpplib.io import storage
+from nhpplib.methods.multiresolution_model import Multiresolution
 
 FIXTURES = Path(__file__).parent / "fixtures" / "models_v1"
 CLOCK = nh.Clock("2024-03-25", "D", "Europe/London")
@@ -37,6 +38,9 @@ MODELS = {
     "step_rate": lambda: nh.StepRate(1.7e9 + np.array([0, 0.1, 3]), [1 / 3, 7]),
     "linear_rate": lambda: nh.LinearRate([0, 1, 3], [0, 2 / 3, 9]),
     "eptf": lambda: TRUTH,
+    "multiresolution": lambda: Multiresolution(
+        [nh.LinearRate([0, 4], [1, 3]), nh.StepRate([0, 0.5, 1], [0, 1])], 50
+    ),
     "step_fit": lambda: nh.fit_steps(events(), [0, 3, 8]),
     "power_law_fit": lambda: nh.fit_power_law(events()),
     "nonparametric_fit": lambda: nh.fit_nonparametric(events()),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Generator, Iterator
@@ -14,6 +15,9 @@ from .cells import listed, quoted
 from .decoding import MAX_BYTES, too_large
 from .dialect import Row, clean, is_value
 
+# A formula that gives "" is stored with the type "str" and an empty value.
+_UNEVALUATED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
 
 def sheet_rows(path: Path, sheet: str | int | None, notes: list[str]) -> Generator[Row, None, None]:
     """Yield every row of the chosen sheet, blank ones included."""
@@ -21,19 +25,35 @@ def sheet_rows(path: Path, sheet: str | int | None, notes: list[str]) -> Generat
 
     with path.open("rb") as file:  # given a name, openpyxl would judge by its extension
         try:
-            size = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
+            archive = zipfile.ZipFile(file)
+            size = sum(part.file_size for part in archive.infolist())
             if size <= MAX_BYTES:
+                # Formulas without results would look blank; as text they are reported by line.
+                stored = not _has_unevaluated_formulas(archive)
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # about styles, which do not matter here
-                    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+                    book = openpyxl.load_workbook(file, read_only=True, data_only=stored)
         except Exception as error:  # openpyxl has no one error for a damaged file
             raise _damaged(error) from None
         if size > MAX_BYTES:
             raise too_large(f"the workbook unpacks to {size / 1e9:.1f} GB")
+        if not stored:
+            notes.append("The workbook's formulas have no stored results, and were not read.")
         chosen = _choose(book.worksheets, sheet)
         if len(book.worksheets) > 1:
             notes.append(f"Read sheet {quoted(chosen.title)}.")
         yield from _rows(chosen)
+
+
+def _has_unevaluated_formulas(archive: zipfile.ZipFile) -> bool:
+    """Tell whether a script wrote formulas that no spreadsheet has calculated since."""
+    for name in archive.namelist():
+        if "worksheets/" in name:
+            with archive.open(name) as part:
+                while block := part.read(1 << 22):
+                    if b"</f>" in block and _UNEVALUATED.search(block):
+                        return True
+    return False
 
 
 def _damaged(error: Exception) -> ValueError:
