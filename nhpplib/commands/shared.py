@@ -67,7 +67,7 @@ def flags_in_errors(arguments: argparse.Namespace) -> Iterator[None]:
         raise ValueError(in_flags(str(error), arguments)) from error
 
 
-def part_of_window(model: Any, arguments: argparse.Namespace) -> dict[str, float]:
+def part_of_window(model: Any, arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the given ``--start`` and ``--end`` as numbers; 8:00 is on the model's first day."""
     from ..io.parsing.stamps import kind_of
     from ..io.parsing.timeline import as_time
