@@ -165,7 +165,7 @@ class MonotoneLeastSquares:
             return MonotonePolynomial._rising(np.empty(0))
         whiten = self._whiten[: degree - 1, : degree - 1]
         best = free = whiten @ self._target[: degree - 1]
-        if np.abs(_slope_matrix(degree) @ free).sum() < 1:  # No |Tⱼ| exceeds 1.
+        if _surely_positive(_slope_series(free)):
             return MonotonePolynomial._rising(free)
         angles, slopes = _turning_points(_slope_series(free))
         held = np.linspace(0, np.pi, 4 * degree + 1)
@@ -221,6 +221,13 @@ def _shortest(rows: Floats, floors: Floats) -> tuple[Floats, Any]:
     return -scale * residual[:-1] / residual[-1], multipliers > 0
 
 
+def _surely_positive(series: Floats) -> bool:
+    """Try a cheap proof that Σ aₖ cos kθ > 0: it sags at most h² Σ k² |aₖ| / 8 in a step h."""
+    table = _cosine_table(series.size)
+    sag = (np.pi / (len(table) - 1)) ** 2 / 8 * (np.arange(series.size) ** 2 @ np.abs(series))
+    return bool((table @ series).min() > sag + 1e-12)
+
+
 def _turning_points(series: Floats) -> tuple[Floats, Floats]:
     """Return angles, arccos(2x − 1), that include every extreme of a series, and its values."""
     bend = _derivative_matrix(series.size) @ series
@@ -262,6 +269,11 @@ def _slope_matrix(degree: int) -> Floats:
     for j, unit in enumerate(np.eye(degree - 1)):
         matrix[: j + 2, j] = cheb.chebder(cheb.chebmul([0.125, 0, -0.125], unit), scl=2)
     return matrix
+
+
+@cache
+def _cosine_table(size: int) -> Floats:
+    return _cosines(np.linspace(0, np.pi, 16 * size), size)
 
 
 @cache

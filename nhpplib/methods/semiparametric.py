@@ -57,7 +57,7 @@ def fit_semiparametric(
     criterion : {"bic", "aic", "test", "printed_test"}
         "bic" and "aic" penalize the Poisson likelihood of each fit. "test" is the paper's
         likelihood-ratio test on arcsin √(i / m), with its SSE₁ corrected; it tends to overfit.
-        "printed_test" is that test as printed; it nearly always gives a constant rate.
+        "printed_test" is that test as printed; it can mistake a strong trend for a constant.
     significance : float, default 0.05
         The level of the test.
     max_degree : int, default 20
