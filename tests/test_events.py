@@ -112,6 +112,14 @@ def test_a_given_calendar_window_and_unit():
     assert (list(events.times), events.end, events.notes) == ([30, 114], 144, ())
 
 
+@pytest.mark.parametrize("text", ["8:00", "01/02/2021"])
+def test_text_that_would_need_a_guess_is_refused(text):
+    with pytest.raises(ValueError, match="year first"):
+        nh.Events(STAMPS, start=text)
+    with pytest.raises(ValueError, match="year first"):
+        nh.fit_steps(nh.Events(STAMPS), 1).rate(text)
+
+
 def test_a_groupby_gives_named_realizations():
     frame = pd.DataFrame({"unit": ["b", "a", "b"], "t": [3.0, 2.0, 1.0]})
     events = nh.Events(frame.groupby("unit")["t"], end=4)

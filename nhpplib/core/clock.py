@@ -40,7 +40,7 @@ class Clock(Frozen):
     def __init__(self, origin: Any, unit: str = "D", zone: str | None = None) -> None:
         import pandas as pd
 
-        stamp = pd.Timestamp(origin)
+        stamp = as_stamps(origin)[0]
         if pd.isna(stamp):
             raise ValueError("The clock's origin is missing; give a date such as '2024-01-31'.")
         if zone is None and stamp.tz is not None:
@@ -70,13 +70,12 @@ class Clock(Frozen):
         """Convert one timestamp or several. Those without a zone are taken as local time."""
         import pandas as pd
 
-        single = np.ndim(timestamps) == 0
-        stamps = pd.DatetimeIndex([pd.Timestamp(timestamps)] if single else timestamps)
+        stamps = as_stamps(timestamps)
         if stamps.tz is not None:
             stamps = (stamps.tz_convert(self.zone) if self.zone else stamps).tz_localize(None)
         elapsed = stamps.to_numpy() - pd.Timestamp(self.origin).to_datetime64()
         numbers = elapsed / np.timedelta64(self.seconds, "s")
-        return numbers.reshape(()) if single else numbers
+        return numbers if np.ndim(timestamps) else numbers.reshape(())
 
     def to_timestamps(self, times: Any) -> Any:
         """Convert numbers to a ``pandas.DatetimeIndex``, or one number to a ``Timestamp``.
@@ -113,6 +112,22 @@ def is_timestamps(values: Any) -> bool:
     if isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1:
         values = next(iter(values), None)
     return isinstance(values, datetime.date | np.datetime64)
+
+
+def as_stamps(values: Any) -> Any:
+    """Return one timestamp or several as a ``pandas.DatetimeIndex``; text must be ISO 8601."""
+    import pandas as pd
+
+    values = values if np.ndim(values) else [values]
+    if isinstance(first := next(iter(values), None), str):
+        try:  # pandas would guess: today for "8:00", and January for "01/02/2009".
+            values = pd.to_datetime(values, format="ISO8601")
+        except ValueError:
+            raise ValueError(
+                f"Cannot read times such as {first!r}; write them year first, as "
+                "'2024-01-31' or '2024-01-31 08:00'."
+            ) from None
+    return pd.DatetimeIndex(values)
 
 
 def as_times(values: Any, clock: Clock | None, name: str) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .checks import as_floats, check_window
-from .clock import Clock, as_times, is_timestamps
+from .clock import Clock, as_stamps, as_times, is_timestamps
 from .frozen import Floats, Ints
 
 
@@ -57,7 +57,7 @@ def clock_for(records: list[Any], start: Any, end: Any, unit: str | None) -> Clo
         raise TypeError("Timestamps and numbers are mixed; give times and window in one form.")
     if isinstance(start, str):
         stamped.append(start)
-    firsts = [pd.DatetimeIndex(each if np.ndim(each) else [each]).min() for each in stamped]
+    firsts = [as_stamps(each).min() for each in stamped]
     firsts = [first for first in firsts if not pd.isna(first)]
     if not firsts:
         raise ValueError("There is no valid timestamp; give start and end as timestamps.")
