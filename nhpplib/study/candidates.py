@@ -13,11 +13,12 @@ from ..methods.eptf_result import EPTFFit
 from ..methods.multiresolution import fit_multiresolution
 from ..methods.nonparametric import fit_nonparametric
 from ..methods.semiparametric import fit_semiparametric
-from .cycles import plain_spectrum
+from .cycles import binned, plain_spectrum
 from .refitting import Fitter, observed_edges
 
 Periods = tuple[float, ...]
 _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_FINEST = 3072
 
 
 def candidates(periods: Periods) -> dict[str, Fitter]:
@@ -71,13 +72,13 @@ def _multiresolution(events: Events, periods: Periods) -> Process:
 
 def _steps(events: Events) -> StepFit:
     """Choose the number of equal cells by AIC, with the penalty of Birgé and Rozenholc (2006)."""
+    edges, counts = binned(events, _FINEST)
+    observed = np.diff(events.exposure.integral(edges))
 
-    def merit(fit: StepFit) -> float:
-        cells = fit.rates.size
-        return float(
-            fit.counts @ np.log(np.maximum(fit.rates, 1e-300)) - cells - np.log(cells) ** 2.5
-        )
+    def merit(cells: int) -> float:
+        n, time = counts.reshape(cells, -1).sum(axis=1), observed.reshape(cells, -1).sum(axis=1)
+        used = (n > 0) & (time > 0)
+        return float(n[used] @ np.log(n[used] / time[used]) - cells - np.log(cells) ** 2.5)
 
-    numbers = [cells for cells in _CELLS if cells <= max(2, events.values.size / 3)]
-    grids = (np.linspace(events.start, events.end, cells + 1) for cells in numbers)
-    return max((fit_steps(events, observed_edges(events, edges)) for edges in grids), key=merit)
+    cells = max((c for c in _CELLS if c <= max(2, events.values.size / 3)), key=merit)
+    return fit_steps(events, observed_edges(events, edges[:: _FINEST // cells]))

@@ -72,7 +72,8 @@ def compare(
         except ValueError as error:
             reasons[name] = str(error)
     if count > _MOST_EVENTS:
-        events = subset(by_region(events), rng.random(count) < _MOST_EVENTS / count)
+        events = by_region(events)
+        events = subset(events, rng.random(events.values.size) < _MOST_EVENTS / count)
         notes.append(f"Scores come from about {_MOST_EVENTS:,} random events; fits use them all.")
     scorer = Scorer(events, cycles)
     shares: dict[str, list[Floats]] = {name: [] for name in fits}
@@ -129,7 +130,7 @@ class Comparison(Frozen):
 
     @property
     def fits(self) -> Mapping[str, Process]:
-        """The fit of each method that applies, by name."""
+        """Each method's fit to all the events, by name, if it has one."""
         return MappingProxyType(self._fits)
 
     @property

@@ -26,10 +26,10 @@ class Spectrum:
         raw = np.abs(np.fft.rfft(counts - expected, padding * counts.size)) ** 2
         self.raw = raw / max(counts.sum(), 1)
         coarse = self.raw[::padding]
-        edges = np.append(0, np.geomspace(32, coarse.size, int(1.5 * np.log2(coarse.size / 16))))
-        levels = [np.median(coarse[int(a) : int(b)]) / np.log(2) for a, b in pairwise(edges)]
+        edges = np.append(0, 32 * 2 ** np.arange(int(np.log2(coarse.size / 16))))
+        medians = [np.sort(coarse[a:b])[(b - a) // 2] for a, b in pairwise(edges.tolist())]
         self.frequencies = np.arange(raw.size) / padding
-        background = np.interp(self.frequencies, (edges[:-1] + edges[1:]) / 2, levels)
+        background = np.interp(self.frequencies, (edges[:-1] + edges[1:]) / 2, medians) / np.log(2)
         self.power = self.raw / np.maximum(background, 1.0)
 
     def peak(self) -> int:
@@ -67,7 +67,7 @@ def bin_count(events: Events, most: int) -> int:
     wanted = min(2 * events.values.size, most)
     if events.clock:
         days = (events.end - events.start) * events.clock.seconds / 86_400
-        wanted = max(wanted, min(8 * days, 8 * most))
+        wanted = max(wanted, 12 * days if days <= _MOST_CYCLES else 0)
     return int(2 ** np.ceil(np.log2(max(wanted, 256))))
 
 
@@ -107,7 +107,7 @@ def plain_spectrum(events: Events) -> Spectrum:
     observed = np.diff(events.exposure.integral(edges))
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, counts.size), 3)
     weights = np.linalg.lstsq(basis.T @ (basis * observed[:, None]), basis.T @ counts)[0]
-    return Spectrum(counts, basis @ weights * observed, int(np.clip(2**17 // counts.size, 4, 16)))
+    return Spectrum(counts, basis @ weights * observed, int(np.clip(2**15 // counts.size, 4, 16)))
 
 
 def _joined(found: list[float], frequency: float, margin: float, span: float) -> list[float]:
@@ -120,4 +120,4 @@ def _joined(found: list[float], frequency: float, margin: float, span: float) ->
             harmonic = period < other and ratio <= _MOST_HARMONICS
             return found if ratio == 1 or harmonic else [*found, nested]
     rounded = (float(f"{period:.{digits}g}") for digits in range(1, 18))
-    return [*found, next(value for value in rounded if abs(value / period - 1) <= margin)]
+    return [*found, next(v for v in rounded if abs(v / period - 1) <= min(margin, 0.02))]
