@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from scipy import stats
 
 import nhpplib as nh
-from nhpplib.methods.multiresolution import Multiresolution
+from nhpplib import Multiresolution
 
 KINDS = ["polynomial", "interpolant"]
 PAPER = [
@@ -300,6 +300,11 @@ def test_bad_settings_are_refused(periods, options, message):
         nh.fit_multiresolution(nh.Events([1.0, 2.5], end=14), periods, **options)
 
 
+def test_a_gap_that_no_cycle_fills_is_refused():
+    with pytest.raises(ValueError, match="Nobody observed a stretch"):
+        nh.fit_multiresolution(nh.Events([[1], [8]], start=[0, 6], end=[3, 9]), [])
+
+
 def test_bad_models_are_refused():
     with pytest.raises(TypeError, match="list of processes"):
         Multiresolution([np.sqrt], 5)
@@ -317,3 +322,12 @@ def test_a_chance_cluster_makes_no_needle():
     events = nh.Events(nh.load_dataset("coal")["time"], start=1851, end=1963)
     fit = nh.fit_multiresolution(events, [], curve="interpolant")
     assert fit.rate(np.linspace(1900, 1963, 10_000)).max() < 2.5
+
+
+@pytest.mark.parametrize("design", ["slivers", "a week unobserved"])
+def test_the_trend_carries_into_weeks_that_were_barely_watched(design):
+    truth = Multiresolution([nh.LinearRate([0, 35], [1, 3]), *CURVES[1:]], 300_000)
+    fit = nh.fit_multiresolution(truth.sample_like(DESIGNS[design], 17), [7, 1])
+    t = np.array([6.92, 17.4, 28.1])
+    assert fit.degrees[0] == 2
+    assert fit.rate(t) == pytest.approx(truth.rate(t), rel=0.04)

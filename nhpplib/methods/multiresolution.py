@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.checks import as_number
 from ..core.clock import Clock, as_duration, as_times
+from ..core.cycles import cycle_origin
 from ..core.events import Events, check_events
 from ..core.exposure import Exposure
 from ..core.frozen import Floats
@@ -27,8 +28,6 @@ from .multiresolution_curves import (
 )
 from .multiresolution_folding import Folding
 from .multiresolution_model import Cycles, Multiresolution, nesting
-
-__all__ = ["Multiresolution", "MultiresolutionFit", "fit_multiresolution"]
 
 _MOST_PASSES = 40
 Degrees = tuple[int | None, ...]
@@ -141,18 +140,18 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
     def points(self) -> tuple[tuple[Floats, Floats], ...]:
         """For each curve, the times and the observed cumulative fractions that it follows."""
         pairs = zip(self.cells, self.curves, strict=True)
-        return tuple((cells.edges, cells.fractions(curve)) for cells, curve in pairs)
+        return tuple((c.edges, c.fractions(np.diff(r._cumulative(c.edges)))) for c, r in pairs)
 
     @cached_property
     def _pilot(self) -> "MultiresolutionFit":
-        """The same data smoothed less: two more degrees, or half the penalty for a knot."""
-        degrees, strictness = self.given, self.strictness / 2
+        """The same data smoothed less: two more degrees, or a quarter of a knot's penalty."""
+        degrees, strictness = self.given, self.strictness / 4
         if self.curve == "polynomial":
             pairs = zip(self.given, self.degrees, strict=True)
             degrees = tuple(given or min((own or 1) + 2, HIGHEST_DEGREE) for given, own in pairs)
         curves = [
-            _fit_curve(cells, fractions, self.curve, degree, strictness)
-            for cells, (_, fractions), degree in zip(self.cells, self.points, degrees, strict=True)
+            _fit_curve(cells, self.curve, degree, strictness)
+            for cells, degree in zip(self.cells, degrees, strict=True)
         ]
         return MultiresolutionFit(
             curves, self.origin, self.exposure, self.cells, self.curve, self.given, strictness
@@ -203,32 +202,35 @@ def _backfit(
     # The finest goes first, so what a cycle can explain is not taken for a trend.
     for i in list(reversed(range(len(curves)))) * _MOST_PASSES:
         cells[i] = folding.cells(i, curves)
-        fractions = cells[i].fractions(curves[i])
+        fractions = cells[i].fractions(np.diff(cells[i].edges))
         if i in points and np.abs(fractions - points[i]).max() < settled:
             unmoved += 1
             if unmoved == len(curves):
                 break
         else:
             unmoved, points[i] = 0, fractions
-            curves[i] = _fit_curve(cells[i], fractions, kind, degrees[i], strictness)
+            curves[i] = _fit_curve(cells[i], kind, degrees[i], strictness)
     return curves, [cells[i] for i in range(len(curves))]
 
 
-def _fit_curve(
-    cells: Cells, fractions: Floats, kind: str, degree: int | None, strictness: float
-) -> Process:
+def _fit_curve(cells: Cells, kind: str, degree: int | None, strictness: float) -> Process:
     if kind == "polynomial" or degree == 1:
-        return fit_polynomial(cells, fractions, degree)
+        return fit_polynomial(cells, degree)
     return fit_interpolant(cells, strictness)
 
 
 def _cover(events: Events, periods: list[float], origin: Any) -> Cycles:
     """Return the fewest whole cycles that cover the window."""
     if not periods:
+        if not events.exposure.at_risk.all():
+            raise ValueError(
+                "Nobody observed a stretch of the window, and with no periods nothing repeats to "
+                "fill it. Give periods, or bridge it with fit_eptf or fit_power_law."
+            )
         return Cycles(events.start, [events.end - events.start])
     longest = periods[0]
     if origin is None:
-        origin = _calendar_origin(events.clock, longest)
+        origin = cycle_origin(events.clock, longest)
     origin = as_number(as_times(origin, events.clock, "origin"), "origin")
     window = np.array([events.start, events.end])
     slack = 1e-10 + 2 * np.spacing(max(np.abs(window).max(), abs(origin))) / longest
@@ -236,14 +238,6 @@ def _cover(events: Events, periods: list[float], origin: Any) -> Cycles:
     first = np.floor(first + slack)
     number = max(np.ceil(last - slack) - first, 1)
     return Cycles(float(origin + first * longest), [float(number * longest), *periods])
-
-
-def _calendar_origin(clock: Clock | None, period: float) -> float:
-    if clock is None:
-        return 0.0
-    origin = Clock(clock.origin, clock.unit).to_timestamps(0.0)
-    weekday = origin.weekday() if period * clock.seconds % 604800 == 0 else 0
-    return float(clock.to_numbers(origin.normalize())) - weekday * 86400 / clock.seconds
 
 
 def _as_periods(periods: Any, clock: Clock | None) -> list[float]:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..core.checks import as_floats, as_increasing, as_number, check_window
 from ..core.frozen import Floats
@@ -87,19 +88,34 @@ class Cells(NamedTuple):
         expected = np.maximum(self.weights * rises, 1e-300)
         return float(self.counts @ np.log(expected / expected.sum()))
 
-    def fractions(self, current: Process) -> Floats:
+    @property
+    def trust(self) -> Floats:
+        """The weights, raised to half a neighbour's where a cell was watched far less than it."""
+        padded = np.r_[0.0, self.weights, 0.0]
+        return np.maximum(self.weights, 0.5 * np.maximum(padded[:-2], padded[2:]))
+
+    def fractions(self, rises: Floats) -> Floats:
         """Return the cumulative fraction of events at each edge, had all cells been watched alike.
 
-        A cell watched far less than its neighbours, such as a sliver of a week, would shift every
-        later point by its noise. It only corrects the `current` curve, in proportion to its weight.
+        A barely watched cell, such as a sliver of a week, would shift every later point by its
+        noise. So it only corrects a guess at its share, from `rises`, in proportion to its weight.
         """
-        rises = np.diff(current._cumulative(self.edges))
-        fitted = rises * self.counts.sum() / max(self.weights @ rises, 1e-300)
-        padded = np.r_[0.0, self.weights, 0.0]
-        trust = np.maximum(self.weights, 0.5 * np.maximum(padded[:-2], padded[2:]))
-        surplus = (self.counts - self.weights * fitted) / np.where(trust > 0, trust, np.inf)
-        running = np.append(0.0, np.cumsum(np.maximum(fitted + surplus, 0.0)))
+        guess, trust = rises * self.counts.sum() / max(self.weights @ rises, 1e-300), self.trust
+        surplus = (self.counts - self.weights * guess) / np.where(trust > 0, trust, np.inf)
+        running = np.append(0.0, np.cumsum(np.maximum(guess + surplus, 0.0)))
         return running / running[-1] if running[-1] > 0 else self.edges / self.edges[-1]
+
+    def guess(self, degree: int) -> Floats:
+        """Return the rises of a curve of this degree, by a weighted regression of the rates."""
+        widths = np.diff(self.edges)
+        time = self.weights * widths
+        floor = 1e-4 * self.weights.mean() * widths  # Holds an unwatched stretch near the average.
+        rates = (self.counts + floor * self.counts.sum() / time.sum()) / (time + floor)
+        basis = chebvander((2 * self.edges[:-1] + widths) / self.edges[-1] - 1, degree - 1)
+        root = np.sqrt(time + floor)
+        return widths * np.maximum(
+            basis @ np.linalg.lstsq(basis * root[:, None], rates * root)[0], 0
+        )
 
 
 def straight_line(length: float) -> PolynomialCurve:
@@ -107,17 +123,24 @@ def straight_line(length: float) -> PolynomialCurve:
     return PolynomialCurve(MonotonePolynomial._rising(np.empty(0)), length)
 
 
-def fit_polynomial(cells: Cells, fractions: Floats, degree: int | None) -> Process:
+def fit_polynomial(cells: Cells, degree: int | None) -> Process:
     """Fit the cumulative fractions by least squares, at the degree with the best BIC if none."""
     length, events = float(cells.edges[-1]), cells.counts.sum()
     x = cells.edges / length
     if degree == 1 or x.size == 2 or not events:
         return straight_line(length)
-    squares = MonotoneLeastSquares(x, fractions, max_degree=degree or HIGHEST_DEGREE)
+    squares = None
+    if (cells.weights > 0).all() and (cells.weights == cells.trust).all():  # No guess is needed.
+        fractions = cells.fractions(np.diff(x))
+        squares = MonotoneLeastSquares(x, fractions, max_degree=degree or HIGHEST_DEGREE)
+
+    def fit(r: int) -> MonotonePolynomial:
+        return (squares or MonotoneLeastSquares(x, cells.fractions(cells.guess(r)), None, r)).fit(r)
+
     if degree:
-        return PolynomialCurve(squares.fit(degree), length)
+        return PolynomialCurve(fit(degree), length)
     ceiling = cells.log_likelihood(cells.counts / np.where(cells.weights > 0, cells.weights, 1))
-    best, best_score = squares.fit(1), cells.log_likelihood(np.diff(x))
+    best, best_score = straight_line(length).polynomial, cells.log_likelihood(np.diff(x))
     always = min(16, 4 + events**0.5 / 2)  # Several peaks may show only at a high degree.
     for trial in range(2, HIGHEST_DEGREE + 1):
         # Seven days have six free shares. Degrees beyond that only let a curve reach them without
@@ -126,7 +149,7 @@ def fit_polynomial(cells: Cells, fractions: Floats, degree: int | None) -> Proce
         penalty = 0.5 * max(np.log(events), 2.0) * free + 0.25 * (trial - 1 - free)
         if ceiling - penalty <= best_score or trial > max(always, best.degree + 6):
             break
-        polynomial = squares.fit(trial)
+        polynomial = fit(trial)
         score = cells.log_likelihood(np.diff(polynomial(x))) - penalty
         if score > best_score:
             best, best_score = polynomial, score
