@@ -120,7 +120,9 @@ class _Kernels:
             @property
             def kernel_spec(self) -> KernelSpec:
                 launch = ["-m", "ipykernel_launcher", "-f", "{connection_file}"]
-                return KernelSpec(argv=[sys.executable, *launch, "--IPKernelApp.log_level=ERROR"])
+                return KernelSpec(
+                    argv=[sys.executable, *launch, "--IPKernelApp.log_level=CRITICAL"]
+                )
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**{**options, "cwd": str(folder), "env": variables})
