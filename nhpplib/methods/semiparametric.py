@@ -214,9 +214,11 @@ def _points(events: Events) -> tuple[Floats, Floats, int]:
         return times, times, 1
     if len(exposure) == 1:
         shares = np.arange(1.0, times.size + 1)
+        shares /= times.size
     else:
-        shares = np.cumsum(1 / np.maximum(exposure.at_risk[exposure.region(times)], 1))
-    shares /= shares[-1]
+        steps = 1 / np.maximum(exposure.at_risk[exposure.region(times)], 1)
+        # Aiming at the top of a tall step would flatten the curve where few systems are left.
+        shares = (np.cumsum(steps) - (steps - steps.min()) / 2) / steps.sum()
     x = _scaled(times, exposure)
     first = np.append(True, x[1:] != x[:-1])
     different = int(np.count_nonzero(first))
