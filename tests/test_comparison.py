@@ -81,6 +81,14 @@ def test_a_spike_is_rewarded():
     assert result.best.rate(0.705) > 10_000
 
 
+def test_no_fit_gains_by_memorizing_bursts():
+    parents = nh.StepRate([0, 100], [2]).sample(rng=13).times
+    times = parents[:, None] + np.random.default_rng(13).uniform(0, 0.002, (parents.size, 6))
+    result = nh.compare(nh.Events(times.ravel(), end=100.002))
+    assert "whole bursts" in result.notes[-1]
+    assert result.method == "constant" and result.table.score["nonparametric"] < 0
+
+
 def test_fleets_with_drop_out_get_a_rate_per_system():
     result = nh.compare(SLOW.sample_like(FLEET, rng=6))
     assert result.method == "power_law"

@@ -10,9 +10,9 @@ from ..core.process import Process
 from ..methods.baselines import PowerLawFit, StepFit, fit_power_law, fit_steps
 from ..methods.eptf_fit import fit_eptf
 from ..methods.eptf_result import EPTFFit
-from ..methods.multiresolution import fit_multiresolution
+from ..methods.multiresolution import MultiresolutionFit, fit_multiresolution
 from ..methods.nonparametric import fit_nonparametric
-from ..methods.semiparametric import fit_semiparametric
+from ..methods.semiparametric import SemiparametricFit, fit_semiparametric
 from .cycles import binned, plain_spectrum
 from .refitting import Fitter, observed_edges
 
@@ -22,7 +22,7 @@ _FINEST = 3072
 
 
 def candidates(periods: Periods) -> dict[str, Fitter]:
-    """Return each method's fitter by name, from the simplest method to the most flexible."""
+    """Return each method's fitter by name."""
     return {
         "constant": partial(fit_steps, edges=1),
         "power_law": _power_law,
@@ -33,6 +33,21 @@ def candidates(periods: Periods) -> dict[str, Fitter]:
         "steps": _steps,
         "nonparametric": fit_nonparametric,
     }
+
+
+def complexity(fit: Process) -> float:
+    """Count a fit's parameters; infinite if it places its own pieces, and 0 for a constant."""
+    if isinstance(fit, StepFit):
+        return 0 if fit.rates.size == 1 else np.inf
+    if isinstance(fit, PowerLawFit):
+        return 2
+    if isinstance(fit, EPTFFit):
+        return fit.weights.size
+    if isinstance(fit, SemiparametricFit):
+        return fit.degree
+    if isinstance(fit, MultiresolutionFit) and fit.curve == "polynomial":
+        return 1 + sum((degree or 1) - 1 for degree in fit.degrees)
+    return np.inf
 
 
 def nested(periods: Periods) -> list[float]:

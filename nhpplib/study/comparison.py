@@ -1,6 +1,7 @@
 """Fit every method that applies, and rank them on events that they were not shown."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import product
 from types import MappingProxyType
 from typing import Any
 
@@ -11,15 +12,15 @@ from ..core.events import Events, check_events
 from ..core.frozen import Floats, Frozen, Seed
 from ..core.process import Process
 from ..methods.baselines import StepFit, fit_steps
-from .candidates import Periods, candidates, nested
+from .candidates import Periods, candidates, complexity, nested
 from .cycles import find_periods
 from .findings import paragraphs, plain
+from .residuals import find_bursts
 from .rounding import describe_length, find_direction, find_step
-from .scoring import FOLDS, Scorer, by_region, folds, holds_out_realizations, subset
+from .scoring import FOLDS, Fold, Scorer, by_region, folds, holds_out_realizations, subset
 
 _FEWEST_EVENTS = 5
 _MOST_EVENTS = 200_000
-_MARGIN = 1.0
 
 
 def compare(
@@ -30,8 +31,8 @@ def compare(
     Each method is tuned and fitted on four fifths of the data and predicts the rest, five times.
     Its score is the Poisson log-likelihood of the held-out counts, Σ (n log m − m) over cells
     that expect m events and hold n, averaged over cells of many widths. That needs only Λ, so it
-    is fair to a fit whose rate is spiky or has jumps. The simplest method within one standard
-    error of the top score is chosen.
+    is fair to a fit whose rate is spiky or has jumps. Of the methods within one standard error
+    of the top score, the one with the fewest parameters is chosen.
 
     Parameters
     ----------
@@ -71,25 +72,16 @@ def compare(
             fits[name] = fitter(events)
         except ValueError as error:
             reasons[name] = str(error)
-    if count > _MOST_EVENTS:
-        events = by_region(events)
-        events = subset(events, rng.random(events.values.size) < _MOST_EVENTS / count)
-        notes.append(f"Scores come from about {_MOST_EVENTS:,} random events; fits use them all.")
-    scorer = Scorer(events, cycles)
     shares: dict[str, list[Floats]] = {name: [] for name in fits}
-    for fold in folds(events, rng) if count >= _FEWEST_EVENTS else ():
-        for name in list(shares):
+    if count >= _FEWEST_EVENTS:
+        scorer, parts = _split(events, cycles, rng, notes)
+        for fold, name in product(parts, fits):
             try:
-                shares[name].append(scorer.score(fitters[name](fold.train), fold))
+                if name in shares:
+                    shares[name].append(scorer.score(fitters[name](fold.train), fold))
             except ValueError as error:
                 reasons[name] = f"It fits all the events, but not four fifths of them. {error}"
                 del shares[name]
-    if count >= _FEWEST_EVENTS:
-        unit = "realizations" if holds_out_realizations(events) else "events"
-        notes.append(
-            f"The score is the gain over a constant rate in held-out log-likelihood, from {FOLDS} "
-            f"folds of {unit}. The simplest method within one standard error of the top is chosen."
-        )
     rows = _ranked(shares, fits)
     rows += [_row(name, note=reasons[name]) for name in fitters if name in reasons]
     return Comparison(rows, fits, cycles, notes)
@@ -161,8 +153,26 @@ class Comparison(Frozen):
         return "\n".join([*lines, "", *paragraphs([*left_out, *self.notes])])
 
 
+def _split(
+    events: Events, periods: Periods, rng: np.random.Generator, notes: list[str]
+) -> tuple[Scorer, Iterator[Fold]]:
+    """Set up the cross-validation, and add to `notes` how it is done."""
+    if (count := events.values.size) > _MOST_EVENTS:
+        events = by_region(events)
+        events = subset(events, rng.random(events.values.size) < _MOST_EVENTS / count)
+        notes.append(f"Scores come from about {_MOST_EVENTS:,} random events; fits use them all.")
+    whole = holds_out_realizations(events)
+    bursts = None if whole or not events.replaced else find_bursts(events, periods)
+    unit = "realizations" if whole else "events" if bursts is None else "whole bursts of events"
+    notes.append(
+        f"The score is the gain over a constant rate in held-out log-likelihood, from {FOLDS} "
+        f"folds of {unit}. The simplest fit within one standard error of the top is chosen."
+    )
+    return Scorer(events, periods), folds(events, rng, bursts)
+
+
 def _ranked(shares: dict[str, list[Floats]], fits: dict[str, Process]) -> list[dict[str, Any]]:
-    """Rank the methods, which arrive with the simplest first."""
+    """Put first the simplest fit whose distance from the top could be noise, then go by score."""
 
     def gain(name: str, other: str) -> tuple[float, float]:
         pairs = [a - b for a, b in zip(shares[name], shares[other], strict=True)]
@@ -174,7 +184,8 @@ def _ranked(shares: dict[str, list[Floats]], fits: dict[str, Process]) -> list[d
     scores = {name: gain(name, "constant") for name in shares}
     top = max(scores, key=lambda name: scores[name][0])
     behind = {name: gain(top, name) for name in shares}
-    chosen = next(name for name, (gap, error) in behind.items() if gap <= _MARGIN * error)
+    close = [name for name, (gap, error) in behind.items() if gap <= error]
+    chosen = min(close, key=lambda n: (complexity(fits[n]), n == "nonparametric", behind[n][0]))
     order = sorted(shares, key=lambda name: (name != chosen, -scores[name][0]))
     return [
         _row(name, rank, *scores[name], *behind[name], note=_describe_fit(fits[name]))

@@ -64,7 +64,7 @@ class Spectrum:
 
 def bin_count(events: Events, most: int) -> int:
     """Return a power of two that resolves the gaps between events and, with a clock, the days."""
-    wanted = min(2 * events.values.size, most)
+    wanted: float = min(2 * events.values.size, most)
     if events.clock:
         days = (events.end - events.start) * events.clock.seconds / 86_400
         wanted = max(wanted, 12 * days if days <= _MOST_CYCLES else 0)

@@ -12,6 +12,7 @@ from ..methods.baselines import StepFit, fit_steps
 from ..methods.bootstrap import _Slowed
 from ..methods.nonparametric import NonparametricFit
 from . import findings as words
+from .cycles import find_periods
 from .findings import TESTS, Diagnosis
 from .refitting import Fitter, fit_flexible, fitter_of, without_cycles
 from .residuals import Measure, Residuals, separate
@@ -104,8 +105,8 @@ class _Check:
             self._keep_some_realizations()
         if step:
             self._undo_rounding()
-        if self.rate_free:
-            self.events = without_cycles(self.events, step)
+        self.flattened = find_periods(self.events, step) if self.rate_free else ()
+        self.events = without_cycles(self.events, self.flattened)
         self._fit_again()
         self.residuals = Residuals(self.events)
         exposure = self.events.exposure
@@ -135,7 +136,7 @@ class _Check:
             )
         measures, failures = [self.observed], 0
         while len(measures) <= number:
-            simulated = source.sample_like(self.events, self.rng)
+            simulated = without_cycles(source.sample_like(self.events, self.rng), self.flattened)
             try:
                 model = self.refit(simulated) if self.refit else source
             except ValueError as error:
@@ -232,13 +233,16 @@ class _Check:
         """Name the departures that remain when the rate is allowed to be anything smooth."""
         measures = self.observed
         if not self.rate_free:
-            events = without_cycles(self.events, self.step)
+            events = without_cycles(self.events, find_periods(self.events, self.step))
             measures = measures | separate(fit_flexible(events), events)
         signed = self._signed(np.array([measures[test].score for test in self.tests]))
-        causes = []
+        before, causes = self._signed(self.scores[0]), []
         for test, names in (("neighbouring gaps", "bursts regular"), (_BETWEEN, "unequal alike")):
-            z = signed[self.tests.index(test)] if test in self.tests else 0.0
-            if abs(z) > (2.0 if test in flagged else 3.0):
+            if test not in self.tests:
+                continue
+            z, first = signed[self.tests.index(test)], before[self.tests.index(test)]
+            # Confirming what was flagged takes less evidence than finding something new.
+            if abs(z) > (2.0 if test in flagged and z * first > 0 else 3.0):
                 causes.append(names.split()[int(z < 0)])
         return causes, measures[_BETWEEN].effect
 

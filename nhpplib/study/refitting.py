@@ -9,7 +9,6 @@ from ..core.events import Events
 from ..core.frozen import Floats
 from ..core.process import Process
 from ..methods.baselines import PowerLawFit, StepFit, fit_power_law, fit_steps
-from .cycles import find_periods
 
 Fitter = Callable[[Events], Process]
 
@@ -35,9 +34,9 @@ def observed_edges(events: Events, edges: Floats) -> Floats:
     return np.r_[edges[0], edges[seen[1:]], edges[-1]]
 
 
-def without_cycles(events: Events, step: float) -> Events:
-    """Stretch time within each cycle that the events show, so that the cycle becomes flat."""
-    for period in find_periods(events, step)[::-1]:
+def without_cycles(events: Events, periods: tuple[float, ...]) -> Events:
+    """Stretch time within the cycles of each period, so that the rate has no such cycle."""
+    for period in sorted(periods):
         phases = np.sort(events.values % period)
         edges = _flexible_edges(phases, 0.0, period)
         levels = np.searchsorted(phases, edges, side="right") * (edges > 0) / phases.size
@@ -59,7 +58,10 @@ def without_cycles(events: Events, step: float) -> Events:
 
 
 def _flexible_edges(times: Floats, start: float, end: float) -> Floats:
-    """Join edges of equal count, which catch a spike, with even ones, which catch a closure."""
+    """Join edges of equal count, which catch a spike, with even ones and the ends of closures."""
     each = max(20, int(np.sqrt(times.size)))
     even = np.linspace(start, end, 1 + max(1, min(times.size // 10, int(2 * np.sqrt(times.size)))))
-    return np.union1d(even, times[each : times.size - each // 2 : each])
+    points = np.r_[start, times, end]
+    closed = np.flatnonzero(np.diff(points) > 2 * (even[1] - even[0]))
+    counted = times[each : times.size - each // 2 : each]
+    return np.unique(np.r_[even, counted, points[closed], points[closed + 1]])

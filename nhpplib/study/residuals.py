@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.events import Events
-from ..core.frozen import Floats
+from ..core.frozen import Floats, Ints
 from ..core.process import Process
 from .cycles import Spectrum, bin_count, binned
+from .refitting import fit_flexible, without_cycles
 
 
 class Measure(NamedTuple):
@@ -55,7 +56,9 @@ class Residuals:
 def separate(model: Process, events: Events) -> dict[str, Measure]:
     """Measure each realization by itself, since pooling many would hide their bursts."""
     rescaled, expected = _end_to_end(model, events)
-    between = {"dispersion between realizations": _dispersion(events.counts * 1.0, expected)}
+    between = {
+        "dispersion between realizations": _dispersion(events.counts.astype(float), expected)
+    }
     gaps = np.maximum(np.diff(rescaled, prepend=0.0), 1e-300)
     n, root = gaps.size, np.sqrt(gaps.size)
     if n < 3:
@@ -74,6 +77,18 @@ def separate(model: Process, events: Events) -> dict[str, Measure]:
         "serial dependence": Measure(root * correlation, correlation),
         "neighbouring gaps": Measure(root * (variation - 1), variation),
     }
+
+
+def find_bursts(events: Events, periods: tuple[float, ...]) -> Ints | None:
+    """If short gaps are too common for any smooth rate, number the runs of close events.
+
+    Events are close if less than a quarter of the local mean gap apart.
+    """
+    flattened = without_cycles(events, periods)
+    model = fit_flexible(flattened)
+    if separate(model, flattened)["neighbouring gaps"].score < 2.5:  # Chance gives 1% above it.
+        return None
+    return np.cumsum(np.diff(_end_to_end(model, flattened)[0], prepend=-np.inf) > 0.25) - 1
 
 
 def _end_to_end(model: Process, events: Events) -> tuple[Floats, Floats]:
@@ -96,7 +111,7 @@ def _end_to_end(model: Process, events: Events) -> tuple[Floats, Floats]:
 def _dispersion(counts: Floats, expected: Floats) -> Measure:
     """Return the score of Dean and Lawless (1989), and the ratio of variance to mean."""
     squares = ((counts - expected) ** 2).sum()
-    scale = np.sqrt(max(2 * expected @ expected, 1e-12))
+    scale = np.sqrt(max(2 * float(expected @ expected), 1e-12))
     return Measure((squares - counts.sum()) / scale, squares / max(expected.sum(), 1e-12))
 
 

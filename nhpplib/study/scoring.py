@@ -27,11 +27,12 @@ def holds_out_realizations(events: Events) -> bool:
     return events.replaced and int(_spanning(events).sum()) >= FOLDS
 
 
-def folds(events: Events, rng: np.random.Generator) -> Iterator[Fold]:
+def folds(events: Events, rng: np.random.Generator, bursts: Ints | None = None) -> Iterator[Fold]:
     """Deal out whole realizations or, failing that, single events.
 
     Events dealt at random from a Poisson process form independent Poisson processes, each with
-    the same share of its rate. They are dealt like cards, so the shares are equal.
+    the same share of its rate. They are dealt like cards, so the shares are equal. Events with
+    the same number in `bursts` stay together, or a fit would gain by memorizing each burst.
     """
     if holds_out_realizations(events):
         order = np.lexsort((rng.random(len(events)), ~_spanning(events)))
@@ -40,7 +41,8 @@ def folds(events: Events, rng: np.random.Generator) -> Iterator[Fold]:
             yield Fold(events[hand != fold], events[hand == fold], 1.0)
         return
     events = by_region(events)
-    hand = rng.permutation(events.values.size) % FOLDS
+    groups = np.arange(events.values.size) if bursts is None else bursts
+    hand = rng.permutation(groups[-1] + 1)[groups] % FOLDS
     for fold in range(FOLDS):
         held = hand == fold
         if held.any() and not held.all():
@@ -107,7 +109,7 @@ class Scorer:
             )
             means = np.maximum(np.diff(fitted), 0) * shown / (shown + 1)
             means = fold.factor * (means + even * np.diff(test.exposure.integral(edges)))
-            means, expected = np.bincount(cell, means, 2**depth), means.sum()
+            means, expected = np.bincount(cell, means, 2**depth).astype(float), means.sum()
             where = cell[np.searchsorted(edges[1:-1], test.times)]
             for _ in range(depth):
                 shares += np.log(np.maximum(means[where], 1e-300)) / depth
