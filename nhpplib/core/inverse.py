@@ -55,7 +55,7 @@ class InverseTable:
         return out
 
     def _gather(self, y: Floats, out: Floats, piece: Ints) -> None:
-        self._apply(y, out, (column.take(piece, mode="wrap") for column in self._columns))
+        self._apply(y, out, (column.take(piece, mode="clip") for column in self._columns))
 
     def _apply(self, y: Floats, out: Floats, coefficients: Iterator[Any]) -> None:
         np.subtract(y, next(coefficients), out=out)
@@ -63,24 +63,25 @@ class InverseTable:
 
     @cached_property
     def _guide(self) -> Ints:
-        """The piece in each of many equal cells of level; if it has several, ~first of them."""
+        """For each of many equal cells of level, its first piece; -2 if it meets more than two."""
         pieces = self._inner.size + 1
-        cells = max(4096, min(64 * pieces, 2**16), 2 * pieces)
+        cells = max(min(16 * pieces, 2**16), 2 * pieces)
         # Counting with the very expression that looks levels up leaves no room for rounding.
         crowd = np.bincount((self._inner * (cells / self._total)).astype(np.intp), None, cells + 1)
-        first = np.cumsum(crowd) - crowd
-        return np.where(crowd > 0, ~first, first)
+        return np.where(crowd > 1, -2, np.minimum(np.cumsum(crowd) - crowd, pieces - 2))
 
     def _locate(self, y: Floats) -> Ints:
+        """Find each level's piece without a binary search, whose branches are slow."""
+        if self._inner.size <= 12:
+            passed = np.zeros(y.size, np.int8)
+            for level in self._inner:
+                passed += (y > level).view(np.int8)
+            return passed.astype(np.intp)
         cell = (y * ((self._guide.size - 1) / self._total)).astype(np.intp)
         piece = self._guide.take(cell, mode="clip")
-        unsure = np.flatnonzero(piece < 0)
-        if unsure.size > 128:
-            level, guess = y[unsure], ~piece[unsure]
-            guess += level > self._inner[guess]
-            piece[unsure] = guess
-            unsure = unsure[level > self._inner.take(guess, mode="clip")]
-        piece[unsure] = np.searchsorted(self._inner, y[unsure])
+        piece += y > self._inner.take(piece, mode="clip")
+        unsure = (piece < 0).nonzero()[0]
+        piece[unsure] = self._inner.searchsorted(y[unsure])
         return piece
 
 

@@ -150,12 +150,16 @@ def _cut_unit_process(
     length: float, number: int, rng: np.random.Generator, chunk: int
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield chunks of unit-rate events on (0, length], and the positions where realizations end."""
-    buffer = np.empty(min(chunk, _enough(length * number)))
+    size = min(chunk, _enough(length * number))
+    buffer, sums = np.zeros(size + size % 2), np.zeros(2 + size + size % 2)
     carry, no_cuts = 0.0, np.empty(0, np.intp)
     while number and length > 0:
-        y = rng.standard_exponential(out=buffer)
+        y = rng.standard_exponential(out=buffer[:size])
         y[0] += carry
-        np.add.accumulate(y, out=y)
+        # A running sum waits on each addition. As complex numbers, the odd and the even gaps are
+        # summed side by side in half the time; adding neighbours then joins the two.
+        np.add.accumulate(buffer.view(complex), out=sums[2:].view(complex))
+        np.add(sums[1 : size + 1], sums[2 : size + 2], out=y)
         carry, cuts = float(y[-1]), no_cuts
         if carry >= length:
             crossed = number if carry >= number * length else int(carry / length)
@@ -165,5 +169,5 @@ def _cut_unit_process(
             carry = max(carry - bounds[-1], 0.0)
             y = y if number else y[: cuts[-1]]
             if cuts[0] < y.size:
-                y[cuts[0] :] -= bounds[1:].repeat(np.diff(cuts, append=y.size))
+                y[cuts[0] :] -= bounds[1:].repeat(np.append(cuts[1:], y.size) - cuts)
         yield y, cuts
