@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # For editors and type checkers, which do not follow __getatt
     from .core.rates import LinearRate as LinearRate
     from .core.rates import StepRate as StepRate
     from .io.datasets import load_dataset as load_dataset
+    from .io.export import repeat_cycle as repeat_cycle
     from .io.export import step_table as step_table
     from .io.reading import read_events as read_events
     from .io.storage import load as load
@@ -54,6 +55,7 @@ _HOMES = {
     "diagnose": "study.diagnostics",
     "load_dataset": "io.datasets",
     "read_events": "io.reading",
+    "repeat_cycle": "io.export",
     "step_table": "io.export",
     "load": "io.storage",
     "save": "io.storage",
