@@ -79,7 +79,7 @@ def test_many_systems_that_drop_out_are_weighted_exactly():
     events = slow.sample_like(staggered(200, np.random.default_rng(5), False, 100), 5)
     fit = nh.fit_eptf(events, [1.0], 1)
     assert len(events.exposure) > 8192
-    assert fit.search["log_likelihood"][0] == pytest.approx(fit.log_likelihood(events), abs=1e-6)
+    assert fit.search.log_likelihood.item() == pytest.approx(fit.log_likelihood(events), abs=1e-6)
     assert events.exposure.integral(12.0, fit.cumulative) == pytest.approx(fit.count, rel=1e-9)
 
 

@@ -25,7 +25,7 @@ def two_humps(n=300):
 
 
 def test_forms_of_a_cubic_with_a_flat_middle():
-    curve = MonotonePolynomial.from_coefficients([3, -6, 4])
+    curve = MonotonePolynomial([0, -2])  # 3x − 6x² + 4x³
     assert_allclose(curve(GRID), 0.5 + 4 * (GRID - 0.5) ** 3, atol=1e-14)
     assert_allclose(curve.derivative(GRID), 12 * (GRID - 0.5) ** 2, atol=1e-13)
     assert_allclose(curve.coefficients, [3, -6, 4])
@@ -51,12 +51,12 @@ def test_recovers_a_polynomial_of_its_degree(degree):
 @pytest.mark.parametrize("degree", [5, 6, 7])
 def test_constrained_fit_matches_a_general_solver(degree):
     x, y = two_humps()
-    weights, k = 1 + x, np.arange(1, degree + 1)
+    k = np.arange(1, degree + 1)
     powers, slopes = x[:, None] ** k, k * GRID[::40, None] ** (k - 1)
     reference = optimize.minimize(
-        lambda beta: weights @ (powers @ beta - y) ** 2,
+        lambda beta: np.sum((powers @ beta - y) ** 2),
         np.eye(degree)[0],
-        jac=lambda beta: 2 * (weights * (powers @ beta - y)) @ powers,
+        jac=lambda beta: 2 * (powers @ beta - y) @ powers,
         constraints=[
             optimize.LinearConstraint(slopes, 0),
             optimize.LinearConstraint(np.ones(degree), 1, 1),
@@ -64,11 +64,11 @@ def test_constrained_fit_matches_a_general_solver(degree):
         method="SLSQP",
         options={"ftol": 1e-13, "maxiter": 1000},
     )
-    problem = MonotoneLeastSquares(x, y, weights)
+    problem = MonotoneLeastSquares(x, y)
     curve = problem.fit(degree)
     assert lowest_slope(curve) < 1e-4  # The constraint binds.
     assert problem.sse(curve) == pytest.approx(reference.fun, rel=1e-3)
-    assert problem.sse(curve) == pytest.approx(weights @ (curve(x) - y) ** 2)
+    assert problem.sse(curve) == pytest.approx(np.sum((curve(x) - y) ** 2))
 
 
 def test_error_never_grows_with_the_degree():
@@ -91,19 +91,17 @@ def test_any_points_give_a_rising_curve_no_worse_than_the_line(points, degree):
 
 def test_log_slope_sums_are_beta_log_likelihoods():
     x = GRID[1:-1]
-    curves = [MonotonePolynomial(), MonotonePolynomial.from_coefficients([0, 3, -2])]
+    curves = [MonotonePolynomial(), MonotonePolynomial([0, 1])]  # 3x² − 2x³
     assert_allclose(log_slope_sums(curves, x), [0, stats.beta(2, 2).logpdf(x).sum()])
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: MonotonePolynomial.from_coefficients([3.001, -6.003, 4.002]), "falls at x = 0.5"),
-        (lambda: MonotonePolynomial.from_coefficients([1, 1]), "add up to 2"),
+        (lambda: MonotonePolynomial([0, -2.001]), "falls at x = 0.5"),
         (lambda: MonotoneLeastSquares([2.0], [1.0]), "must lie in"),
         (lambda: MonotoneLeastSquares([0.5], [1.0, 2.0]), "same length"),
         (lambda: MonotoneLeastSquares([0.5], [np.nan]), "NaN"),
-        (lambda: MonotoneLeastSquares([0.5], [0.5], [-1]), "negative"),
         (lambda: MonotoneLeastSquares([0.5], [0.5], max_degree=3).fit(4), "above max_degree"),
     ],
 )

@@ -29,6 +29,14 @@ def as_floats(values: Any, name: str) -> Floats:
     return array
 
 
+def as_flat(values: Any, name: str) -> Floats:
+    """Return one number or a list of them as a flat array of finite floats."""
+    array = np.atleast_1d(as_floats(values, name))
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be a flat list of numbers, not of shape {array.shape}.")
+    return array
+
+
 def as_number(value: Any, name: str) -> float:
     """Return `value` as one finite float."""
     if value is None:
@@ -76,6 +84,19 @@ def check_level(level: float) -> None:
     """Refuse a confidence level that is not strictly between 0 and 1."""
     if not 0 < as_number(level, "level") < 1:
         raise ValueError(f"level must lie between 0 and 1 (0.95 for 95%), not {level}.")
+
+
+def check_significance(significance: float) -> None:
+    """Refuse a significance level that is not strictly between 0 and 1."""
+    if not 0 < as_number(significance, "significance") < 1:
+        raise ValueError(f"significance must lie between 0 and 1, not {significance}.")
+
+
+def check_choice(value: Any, name: str, *choices: str) -> None:
+    """Refuse an option that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices[:-1]))
+        raise ValueError(f"{name} must be {listed} or {choices[-1]!r}, not {value!r}.")
 
 
 def check_memory(values: float, remedy: str) -> None:

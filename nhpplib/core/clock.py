@@ -162,6 +162,13 @@ def as_duration(value: Any, clock: Clock | None, name: str = "period") -> float:
     return length
 
 
+def as_periods(periods: Any, clock: Clock | None) -> Floats:
+    """Return one period, several or none as an array of positive numbers."""
+    if periods is not None and (isinstance(periods, str) or not np.iterable(periods)):
+        periods = [periods]
+    return np.array([as_duration(each, clock) for each in (() if periods is None else periods)])
+
+
 def describe_window(start: float, end: float, clock: Clock | None) -> str:
     """Spell a window for a summary, with its calendar dates if it has them."""
     text = f"({start:.12g}, {end:.12g}]"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import intake
-from .checks import as_floats
+from .checks import as_flat, as_floats, check_choice
 from .clock import Clock, as_duration, as_times, describe_window
 from .cycles import cut_into_cycles
 from .exposure import Exposure, count_at_risk
@@ -84,6 +84,9 @@ class Events(Frozen):
     ) -> None:
         if clock is not None and unit is not None:
             raise ValueError("Give unit or clock, not both: a clock has its own unit.")
+        if not isinstance(clock, Clock | None):
+            raise TypeError(f"clock must be a Clock, as in Clock('2024-01-31'), not {clock!r}.")
+        notes = [notes] if isinstance(notes, str) else notes
         records, keys = intake.as_records(times)
         clock = clock or intake.clock_for(records, start, end, unit)
         values, offsets = intake.flatten(records, clock)
@@ -179,7 +182,7 @@ class Events(Frozen):
 
     def count_until(self, t: Any) -> Ints:
         """Count the events up to and including each time: a row per realization, a column per t."""
-        t = np.atleast_1d(as_times(t, self.clock, "t"))
+        t = as_flat(as_times(t, self.clock, "t"), "t")
         order, width = np.argsort(t), t.size + 1
         cells = self._owners() * width + np.searchsorted(t[order], self.values, side="left")
         counts = np.bincount(cells, minlength=len(self) * width).reshape(len(self), width)
@@ -228,9 +231,8 @@ class Events(Frozen):
             cut to the window.
         """
         step = as_duration(width, self.clock, "width")
-        lead = {"down": 0.0, "nearest": step / 2, "up": step}.get(rounding)
-        if lead is None:
-            raise ValueError(f"rounding must be 'down', 'nearest' or 'up', not {rounding!r}.")
+        check_choice(rounding, "rounding", "down", "nearest", "up")
+        lead = {"down": 0.0, "nearest": step / 2, "up": step}[rounding]
         low = np.maximum(self.values - lead, np.repeat(self.starts, self.counts))
         high = np.minimum(self.values + (step - lead), np.repeat(self.ends, self.counts))
         values = np.minimum(np.random.default_rng(rng).uniform(low, high), high)
@@ -245,6 +247,18 @@ class Events(Frozen):
         if self.sizes.max() > 1:
             text += f", {self.sizes.sum():,} systems"
         return "\n  ".join([text + ("" if self.replaced else ", not replaced"), *self.notes])
+
+    @property
+    def _watched_times(self) -> Floats:
+        """`times`, with any rounded onto a late start moved a hair into its window.
+
+        Otherwise it would be charged to the systems observed before its own had entered.
+        """
+        rows = np.flatnonzero((self.starts > self.start) & (self.counts > 0))
+        if not (self.values[self.offsets[rows]] == self.starts[rows]).any():
+            return self.times
+        first = np.where(self.starts > self.start, np.nextafter(self.starts, np.inf), self.start)
+        return np.sort(np.maximum(self.values, first.repeat(self.counts)))
 
     def _owners(self) -> Ints:
         return np.repeat(np.arange(len(self)), self.counts)

@@ -39,6 +39,12 @@ class Exposure(Frozen):
         """The time observed, summed over systems."""
         return float(self.at_risk @ np.diff(self.edges))
 
+    @property
+    def gaps(self) -> Floats:
+        """The stretches that nobody observed, as rows of (start, end)."""
+        unseen = self.at_risk == 0
+        return np.column_stack([self.edges[:-1][unseen], self.edges[1:][unseen]])
+
     def region(self, t: Any) -> Ints:
         """Return the index of the region that holds each time.
 
@@ -82,4 +88,10 @@ def count_at_risk(
     changes = np.bincount(index, np.concatenate([entering, -leaving, -np.ones(dropouts.size)]))
     keep = changes != 0
     keep[[0, -1]] = True
-    return Exposure(edges[keep], np.cumsum(changes[keep])[:-1])
+    at_risk = np.cumsum(changes[keep])[:-1]
+    if not at_risk.any():
+        raise ValueError(
+            "Every system fails at the moment that its observation starts, so no time was "
+            "observed. If times were rounded, use events.spread first."
+        )
+    return Exposure(edges[keep], at_risk)

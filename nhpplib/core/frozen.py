@@ -15,11 +15,7 @@ class Frozen:
 
     def _set(self, **attributes: Any) -> None:
         """Store attributes. Arrays become read-only views, so pass ones no caller still holds."""
-        for name, value in attributes.items():
-            if isinstance(value, np.ndarray):
-                value = value.view()
-                value.flags.writeable = False
-            self.__dict__[name] = value
+        self.__dict__.update((name, _read_only(value)) for name, value in attributes.items())
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(
@@ -31,3 +27,14 @@ class Frozen:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
+
+
+def _read_only(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    elif isinstance(value, dict):
+        return {key: _read_only(item) for key, item in value.items()}
+    elif isinstance(value, tuple) and value and isinstance(value[0], tuple | np.ndarray):
+        return getattr(value, "_make", tuple)(map(_read_only, value))
+    return value

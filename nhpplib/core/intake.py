@@ -100,8 +100,8 @@ def per_realization(number: int, start: Any, end: Any, size: Any) -> tuple[Float
                 f"{name} has {array.size} values for {number} realization(s); give one value, "
                 "or one for each."
             )
-    if (sizes < 1).any() or (sizes % 1).any():
-        raise ValueError("size counts systems, so it must be a whole number of at least 1.")
+    if ((sizes < 1) | (sizes > 1e15) | (sizes % 1 > 0)).any():
+        raise ValueError("size counts systems, so it must be a whole number from 1 to 1e15.")
     shortest = np.argmin(ends - starts)
     starts, ends = np.broadcast_to(starts, number), np.broadcast_to(ends, number)
     check_window(starts[shortest], ends[shortest])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import inversion, thinning
-from .checks import as_count, as_floats, as_number, check_memory, check_window
+from .checks import as_count, as_floats, as_number, check_choice, check_memory, check_window
 from .clock import Clock, as_times, describe_window
 from .events import Events, check_events
 from .exposure import Exposure
@@ -334,8 +334,7 @@ class Process(Frozen, ABC):
 def _check_options(
     number: int, n: Any, at_least_one: bool, common: bool, antithetic: bool, method: str, bound: Any
 ) -> None:
-    if method not in ("inversion", "thinning"):
-        raise ValueError(f"method must be 'inversion' or 'thinning', not {method!r}.")
+    check_choice(method, "method", "inversion", "thinning")
     if bound is not None and method != "thinning":
         raise ValueError("bound is used by thinning only; add method='thinning'.")
     if antithetic and number % 2:

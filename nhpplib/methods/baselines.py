@@ -12,7 +12,7 @@ from ..core.exposure import Exposure
 from ..core.frozen import Floats
 from ..core.process import Process
 from ..core.rates import StepRate
-from .intervals import gamma_interval, normal_quantile
+from .intervals import gamma_interval, no_events_band, no_events_rate_band, normal_quantile
 
 
 def fit_steps(events: Events, edges: Any) -> "StepFit":
@@ -32,7 +32,7 @@ def fit_steps(events: Events, edges: Any) -> "StepFit":
     StepFit
     """
     check_events(events)
-    edges, times = _cell_edges(events, edges), events.times
+    edges, times = _cell_edges(events, edges), events._watched_times
     if times.size and (times[0] < edges[0] or times[-1] > edges[-1]):
         raise ValueError(
             f"The events run from {times[0]:.12g} to {times[-1]:.12g}, outside the edges "
@@ -58,17 +58,14 @@ class StepFit(StepRate):
     observed: Floats
 
     def __init__(self, edges: Any, counts: Any, observed: Any, clock: Clock | None = None) -> None:
-        counts, observed = (
-            as_floats(counts, "counts").copy(),
-            as_floats(observed, "observed").copy(),
-        )
+        counts, observed = as_floats(counts, "counts"), as_floats(observed, "observed")
         for cell in np.flatnonzero(observed <= 0)[:1]:
             raise ValueError(
                 f"Nobody observed the cell ({edges[cell]:.12g}, {edges[cell + 1]:.12g}], so it has "
                 "no rate. Choose edges that give every cell some observed time."
             )
         super().__init__(edges, counts / observed, clock=clock)
-        self._set(counts=counts, observed=observed)
+        self._set(counts=counts.copy(), observed=observed.copy())
 
     def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Return pointwise gamma limits (lower, upper) for Λ(t), if the rate is truly stepped."""
@@ -79,6 +76,12 @@ class StepFit(StepRate):
         largest = np.maximum(np.append(0.0, np.maximum.accumulate(weights))[cell], partial)
         variance = variance + self.counts[cell] * partial**2
         return gamma_interval(self.cumulative(t), variance, largest, level)
+
+    def rate_band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
+        """Return the exact Poisson limits (lower, upper) for the rate in the cell of each time."""
+        cell = np.searchsorted(self.edges[1:-1], self._inside(t))
+        rate, weight = self.rates[cell], 1 / self.observed[cell]
+        return gamma_interval(rate, rate * weight, weight, level)
 
 
 def fit_power_law(events: Events, *, origin: Any = 0.0) -> "PowerLawFit":
@@ -157,18 +160,30 @@ class PowerLawFit(Process):
 
     def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Return pointwise limits (lower, upper) for Λ(t), by the delta method on log Λ(t)."""
-        t, z = self._inside(t), normal_quantile(level)
-        if not self.count:  # No shape can be estimated; bound the expected count that was missed.
-            with np.errstate(divide="ignore"):
-                upper = -np.log((1 - level) / 2) / self.exposure.at_risk.min()
-            return np.zeros(t.shape)[()], np.where(t > self.start, upper, 0.0)[()]
-        mass, first, second = self._moments
-        information = self.count * (1 / self.shape**2 + second / mass - (first / mass) ** 2)
+        t = self._inside(t)
+        if not self.count:
+            return no_events_band(t, self.exposure, level)
         rise = _powers(self.shape, _log_age(t.ravel(), self.origin, self.end))
         rise -= _powers(self.shape, self._log_edges[:1])
-        slope = np.divide(rise[1], rise[0], out=np.zeros(t.size), where=rise[0] > 0) - first / mass
-        factor = np.exp(z * np.sqrt(1 / self.count + slope**2 / information)).reshape(t.shape)
-        return self.cumulative(t) / factor, self.cumulative(t) * factor
+        slope = np.divide(rise[1], rise[0], out=np.zeros(t.size), where=rise[0] > 0)
+        return self._delta_limits(self.cumulative(t), slope.reshape(t.shape), level)
+
+    def rate_band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
+        """Return pointwise limits (lower, upper) for λ(t), by the delta method on log λ(t)."""
+        t = self._inside(t)
+        if not self.count:
+            return no_events_rate_band(t, self.exposure, level)
+        log_age = _log_age(t.ravel(), self.origin, self.end).reshape(t.shape)
+        slope = 1 / self.shape + np.where(np.isinf(log_age), 0.0, log_age)
+        return self._delta_limits(self.rate(t), slope, level)
+
+    def _delta_limits(self, value: Any, slope: Floats, level: float) -> tuple[Any, Any]:
+        """Return limits for `_at_end` × f(β), given the `slope` of log f in β."""
+        mass, first, second = self._moments
+        information = self.count * (1 / self.shape**2 + second / mass - (first / mass) ** 2)
+        error = np.sqrt(1 / self.count + (slope - first / mass) ** 2 / information)
+        factor = np.exp(np.minimum(normal_quantile(level) * error, 600))
+        return value / factor, value * factor
 
     @property
     def _at_end(self) -> float:

@@ -12,7 +12,7 @@ from ..core.events import Events
 from ..core.exposure import Exposure
 from ..core.frozen import Floats, Seed
 from ..core.process import Process
-from .intervals import normal_quantile
+from .intervals import no_events_band, no_events_rate_band, normal_quantile
 
 _MOST_EVENTS = 50_000
 
@@ -71,14 +71,9 @@ class BootstrapFit(Process):
         def values(process: Process) -> Floats:
             return np.maximum(getattr(process, curve)(flat), 0.0)
 
-        if self.total == 0:  # Nothing to simulate from: give the exact Poisson limit for no events.
-            most = -np.log((1 - level) / 2)
-            if curve == "_rate":  # An unseen spike could be any height, so assume a steady rate.
-                upper = np.full(flat.size, most / self.exposure.total)
-            else:
-                at_risk = self.exposure.at_risk
-                upper = most / at_risk[at_risk > 0].min() * (flat > self.start)
-            return np.zeros(t.shape)[()], upper.reshape(t.shape)[()]
+        if self.total == 0:  # There is nothing to simulate from.
+            exact = no_events_rate_band if curve == "_rate" else no_events_band
+            return exact(t, self.exposure, level)
         centre, simulated = np.sqrt(values(self._pilot)), np.sqrt(values(self._source))
         squares = sum((np.sqrt(values(fit)) - simulated) ** 2 for fit in self._refits(rng, number))
         half, estimate = z * np.sqrt(squares / number), values(self)

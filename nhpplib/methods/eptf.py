@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..core.checks import as_floats, as_number, check_memory, check_window
-from ..core.clock import Clock, as_duration, as_times
+from ..core.checks import as_flat, check_memory, check_window
+from ..core.clock import Clock, as_periods
 from ..core.frozen import Floats
 from ..core.process import Process
 from ..core.quadrature import RunningIntegral
@@ -67,10 +67,10 @@ class EPTF(Process):
         self._set(clock=clock, periods=as_periods(periods, clock))
         self._set(start=self._one_time(start, "start"), end=self._one_time(end, "end"))
         check_window(self.start, self.end)
-        origin = self.start if origin is None else as_times(origin, clock, "origin")
-        self._set(origin=as_number(origin, "origin"), phases=_as_list(phases, "phases"))
-        self._set(amplitudes=_as_list(amplitudes, "amplitudes"))
-        self._set(coefficients=_as_list(coefficients, "coefficients"))
+        origin = self.start if origin is None else self._one_time(origin, "origin")
+        self._set(origin=origin, phases=as_flat(phases, "phases").copy())
+        self._set(amplitudes=as_flat(amplitudes, "amplitudes").copy())
+        self._set(coefficients=as_flat(coefficients, "coefficients").copy())
         if not self.coefficients.size:
             raise ValueError("coefficients needs at least α₀; use [0.0] for a trend of 1.")
         if not self.amplitudes.size == self.phases.size == self.periods.size:
@@ -168,16 +168,3 @@ class EPTF(Process):
         periods = ", ".join(f"{period:.6g}" for period in self.periods)
         cycles = f"period{'s' * (self.periods.size > 1)} {periods}" if periods else "no cycle"
         return f"degree {self.degree}, {cycles}"
-
-
-def as_periods(periods: Any, clock: Clock | None) -> Floats:
-    """Return one period, several or none as an array of positive numbers."""
-    listed = () if periods is None else [periods] if np.ndim(periods) == 0 else periods
-    return np.array([as_duration(period, clock) for period in listed], dtype=float)
-
-
-def _as_list(values: Any, name: str) -> Floats:
-    array = np.array(as_floats(values, name), ndmin=1)
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be a flat list of numbers, not of shape {array.shape}.")
-    return array

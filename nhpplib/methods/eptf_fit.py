@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_count
+from ..core.checks import as_count, check_choice, check_significance
+from ..core.clock import as_periods
 from ..core.events import Events, check_events
 from ..core.frozen import Floats
-from .eptf import as_periods
 from .eptf_likelihood import Likelihood, Maximum
-from .eptf_periodogram import check_significance, find_cycles
+from .eptf_periodogram import find_cycles
 from .eptf_quick import FLOOR, QuickFit
 from .eptf_result import EPTFFit
 from .eptf_search import Solver, highest_degree, refine_frequency, search_degrees
@@ -72,7 +72,9 @@ def fit_eptf(
         If there are no more events than parameters, or the likelihood has no maximum.
     """
     check_events(events)
-    _check_options(criterion, significance, method)
+    check_choice(criterion, "criterion", "test", "aic", "bic")
+    check_choice(method, "method", "full", "quick", "quick-rescaled")
+    check_significance(significance)
     top = _as_degree(max_degree, "max_degree") if degree is None else _as_degree(degree, "degree")
     count, notes = events.values.size, []
     estimated = isinstance(periods, str) and periods == "auto"
@@ -152,14 +154,6 @@ def fit_eptf(
     )
 
 
-def _check_options(criterion: str, significance: float, method: str) -> None:
-    if criterion not in ("test", "aic", "bic"):
-        raise ValueError(f"criterion must be 'test', 'aic' or 'bic', not {criterion!r}.")
-    if method not in ("full", "quick", "quick-rescaled"):
-        raise ValueError(f"method must be 'full', 'quick' or 'quick-rescaled', not {method!r}.")
-    check_significance(significance)
-
-
 def _as_degree(value: Any, name: str) -> int:
     if as_count(value, name, 0) > _MOST_DEGREE:
         raise ValueError(
@@ -208,10 +202,9 @@ def _quick_notes(quick: QuickFit, likelihood: Likelihood, best: Maximum) -> list
 
 
 def _gap_notes(events: Events) -> list[str]:
-    exposure = events.exposure
-    if exposure.at_risk.all():
+    share = np.diff(events.exposure.gaps).sum() / (events.end - events.start)
+    if not share:
         return []
-    share = np.diff(exposure.edges)[exposure.at_risk == 0].sum() / (events.end - events.start)
     return [
         f"Nobody observed {100 * share:.3g}% of the window; the rate there is the model's guess."
     ]

@@ -115,7 +115,7 @@ class Likelihood:
             ends = np.r_[edges[1] * slivers, self.span - (self.span - edges[-2]) * slivers]
             edges = np.union1d(edges, ends)
         edges[-1] = self.span
-        return weighted_rule(edges, self.events.exposure)
+        return _weighted_rule(edges, self.events.exposure)
 
     def maximize(self, degree: int, start: Maximum | None = None) -> Maximum:
         """Refine the quadrature until the maximum stays put; `start` may be of lower degree."""
@@ -151,7 +151,7 @@ class Likelihood:
         """Return the inverse of the information in the weights."""
         rows, mass = self._design(point.level)
         rows = rows[: point.weights.size]
-        return invert(_information(rows, mass * np.exp(point.weights @ rows)))
+        return _invert(_information(rows, mass * np.exp(point.weights @ rows)))
 
     def stretch(self, point: Maximum) -> tuple[float, Floats]:
         """Return the score for a common factor on the frequencies, and the covariance with it."""
@@ -161,7 +161,7 @@ class Likelihood:
         mass = mass * np.exp(point.weights @ rows[:-1])
         waves = basis._replace(degree=0)
         observed = sum(waves.with_stretch(u, point.weights)[-1].sum() for u in self.elapsed())
-        return float(observed - rows[-1] @ mass), invert(_information(rows, mass))
+        return float(observed - rows[-1] @ mass), _invert(_information(rows, mass))
 
     def _design(self, level: int) -> tuple[Floats, Floats]:
         if level not in self._designs:
@@ -183,7 +183,7 @@ def blocks(size: int) -> Iterator[slice]:
     return (slice(begin, begin + _BLOCK) for begin in range(0, size, _BLOCK))
 
 
-def weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+def _weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
     """Return Gauss-Legendre nodes on each panel, with weights that include the exposure.
 
     A panel is cut only where the exposure passes a power of two. Smaller steps inside it are
@@ -206,7 +206,7 @@ def weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
     return (edges[:-1, None] + half * (1 + _NODES))[seen].ravel(), (half * mass)[seen].ravel()
 
 
-def invert(information: Floats) -> Floats:
+def _invert(information: Floats) -> Floats:
     """Invert an information matrix, or say that its terms cannot be told apart."""
     scale = 1 / np.sqrt(information.diagonal())
     values, vectors = np.linalg.eigh(information * scale * scale[:, None])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.checks import as_count, as_number, check_memory
+from ..core.checks import as_count, check_memory, check_significance
 from ..core.clock import as_duration
 from ..core.events import Events, check_events
 from ..core.frozen import Floats
@@ -87,18 +87,12 @@ def detect_periods(
     return tuple(span * k / _refined(events, span * k / period) for period, k in cycles)
 
 
-def check_significance(significance: float) -> None:
-    """Refuse a significance level that is not strictly between 0 and 1."""
-    if not 0 < as_number(significance, "significance") < 1:
-        raise ValueError(f"significance must lie between 0 and 1, not {significance}.")
-
-
 def find_cycles(events: Events, most: int, significance: float, min_period: Any) -> list[Cycle]:
     """Go down the peaks from the highest, and keep those that nothing found so far explains."""
     limit = _cycle_limit(events, min_period)
     if events.values.size < _FEWEST_EVENTS or limit <= _FEWEST_CYCLES:
         return []
-    peaks = _Peaks(_power(events, limit))
+    peaks = _Peaks(_power(events, limit), _peak_width(events))
     # Davies (1987): noise passes z somewhere with probability at most about limit × √z exp(−z).
     threshold = np.log(limit / significance)
     threshold += np.log(threshold + np.log(threshold) / 2) / 2
@@ -116,6 +110,11 @@ def find_cycles(events: Events, most: int, significance: float, min_period: Any)
         place = next((f for f in folded if peaks.stands_out(f)), place)
         multiple = 1 if known else peaks.harmonic_number(place)
         if _is_confirmed(events, fitted, place, peaks.at(place)):
+            if not known and multiple == 1 and _peak_width(events) > 1:
+                # A wide peak's skirt can hide its fundamental, so ask the likelihood instead.
+                k = 2 if peaks.at(place / 2) > peaks.at(place / 3) else 3
+                if place / k >= _FEWEST_CYCLES and _is_confirmed(events, [place], place / k, 32):
+                    multiple = k
             fitted.append(place)
             cycles.append(Cycle(float(span * multiple / place), multiple))
             if len(cycles) == most:
@@ -126,8 +125,8 @@ def find_cycles(events: Events, most: int, significance: float, min_period: Any)
 class _Peaks:
     """A periodogram's local maxima, and the noise against which each is judged."""
 
-    def __init__(self, power: Floats) -> None:
-        self._power = power
+    def __init__(self, power: Floats, width: int) -> None:
+        self._power, self._width = power, width
         index = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
         index = index[index >= _FEWEST_CYCLES * _OVERSAMPLING - 1]
         index = index[np.argsort(-power[index], kind="stable")][: 50 * _CANDIDATES]
@@ -146,16 +145,17 @@ class _Peaks:
 
     def background(self, place: float) -> float:
         """Return the power to expect here from noise, a rough trend, clusters and higher peaks."""
-        reach = max(12.0, place / 10)
+        reach = max(12.0 * self._width, place / 10)
         index = np.arange(
             int(max(place - reach, _FEWEST_CYCLES) * _OVERSAMPLING),
             min(int((place + reach) * _OVERSAMPLING), self._power.size),
         )
-        aside = np.abs(index / _OVERSAMPLING - place) > 1
+        aside = np.abs(index / _OVERSAMPLING - place) > self._width
         near = self._power[index[aside] if aside.any() else index]
         noise = float(np.median(near)) / np.log(2)
         # A median of so few values is noisy, so only a clear excess replaces the Poisson level.
-        return (noise if noise > 1 + 8 / np.sqrt(2 * reach) else 1.0) + self._leak(place)
+        clear = noise > 1 + 8 / np.sqrt(2 * reach / self._width)
+        return (noise if clear else 1.0) + self._leak(place)
 
     def stands_out(self, place: float) -> bool:
         """Test one frequency that was chosen beforehand, at a level of about 1 in 3,000."""
@@ -181,9 +181,15 @@ class _Peaks:
         return self.at(place) < 1.5 * self._power[first:last].max()
 
     def _leak(self, place: float) -> float:
-        distance = np.abs(self._places - place)
+        distance = np.abs(self._places - place) / self._width
         higher = (self._heights > self.at(place)) & (distance > 0.5)
         return float(np.max(self._heights[higher] / (np.pi * distance[higher]) ** 2, initial=0))
+
+
+def _peak_width(events: Events) -> int:
+    """Return how wide peaks are: 1, unless a steep trend crowds events into part of the window."""
+    spread = np.sqrt(12) * events.values.std() / (events.end - events.start)
+    return max(1, round(1 / max(spread, 1e-6)))
 
 
 def _is_confirmed(events: Events, fitted: list[float], place: float, height: float) -> bool:
@@ -197,7 +203,7 @@ def _is_confirmed(events: Events, fitted: list[float], place: float, height: flo
     try:
         if score([*fitted, place], _TREND_DEGREE) - score(fitted, _TREND_DEGREE) < height / 4:
             return False  # An echo of another cycle in the gaps of the observation.
-        if place > 6:
+        if place > 6 * _peak_width(events):
             return True
         # A polynomial can imitate a few cycles, so those must do better than a long one.
         place = _refined(events, place)
@@ -213,7 +219,7 @@ def _refined(events: Events, place: float) -> float:
     except NoMaximumError:
         return place
     refined = float(likelihood.basis.frequencies[0] * likelihood.span / (2 * np.pi))
-    return refined if abs(refined - place) < 0.5 else place
+    return refined if abs(refined - place) < 0.5 * _peak_width(events) else place
 
 
 def _best_trend(

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev, legendre
 
 from ..core.checks import as_count, as_floats, as_number, check_window
-from ..core.clock import Clock
+from ..core.clock import Clock, as_periods
 from ..core.events import Events
 from ..core.frozen import Floats
-from .eptf import EPTF, as_periods
+from .eptf import EPTF
 from .eptf_likelihood import Basis, blocks
 from .intervals import normal_quantile
 
@@ -119,14 +119,14 @@ class EPTFFit(EPTF):
         statistic = 2 * np.diff(value, prepend=np.nan)
         return pd.DataFrame(
             {
-                "degree": degree.astype(int),
                 "log_likelihood": value,
                 "statistic": statistic,
                 "p_value": chdtrc(1, np.maximum(statistic, 0)),
                 "aic": 2 * size - 2 * value,
                 "bic": np.log(self.count) * size - 2 * value,
                 "chosen": degree == self.degree,
-            }
+            },
+            pd.Index(degree.astype(int), name="degree"),
         )
 
     def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.checks import check_level
+from ..core.exposure import Exposure
 from ..core.frozen import Floats
 
 
@@ -33,3 +34,15 @@ def gamma_interval(
         quantile(mean, variance, (1 - level) / 2),
         quantile(mean + weight, variance + weight**2, (1 + level) / 2),
     )
+
+
+def no_events_band(t: Floats, exposure: Exposure, level: float) -> tuple[Floats, Floats]:
+    """Return the exact Poisson limits for Λ(t) after no events, where fewest were watched."""
+    weight = (t > exposure.edges[0]) / exposure.at_risk[exposure.at_risk > 0].min()
+    return gamma_interval(np.zeros(t.shape), np.zeros(t.shape), weight, level)
+
+
+def no_events_rate_band(t: Floats, exposure: Exposure, level: float) -> tuple[Floats, Floats]:
+    """Return the same for λ(t). An unseen spike could be any height, so assume a steady rate."""
+    weight = np.full(t.shape, 1 / exposure.total)
+    return gamma_interval(np.zeros(t.shape), np.zeros(t.shape), weight, level)

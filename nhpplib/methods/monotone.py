@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial import chebyshev as cheb
 
-from ..core.checks import as_count, as_floats
+from ..core.checks import as_count, as_flat
 from ..core.frozen import Floats, Frozen
 
 HIGHEST_DEGREE = 30
@@ -39,7 +39,7 @@ class MonotonePolynomial(Frozen):
     chebyshev: Floats
 
     def __init__(self, chebyshev: Any = ()) -> None:
-        self._set(chebyshev=_flat(chebyshev, "chebyshev").copy())
+        self._set(chebyshev=as_flat(chebyshev, "chebyshev").copy())
         check_degree(self.degree, "The degree")
         angles, slopes = _turning_points(self._slope)
         if slopes.min() < -_DIP:
@@ -47,19 +47,6 @@ class MonotonePolynomial(Frozen):
                 f"The polynomial falls at x = {np.cos(angles[slopes.argmin()] / 2) ** 2:.4g}, "
                 f"where its slope is {slopes.min():.3g}; it must not fall anywhere on [0, 1]."
             )
-
-    @classmethod
-    def from_coefficients(cls, coefficients: Any) -> "MonotonePolynomial":
-        """Build R(x) = Σ βₖ xᵏ from β₁, ..., βᵣ, which must add up to 1."""
-        beta = _flat(coefficients, "coefficients")
-        if abs(beta.sum() - 1) > 1e-12 * np.abs(beta).sum():
-            raise ValueError(
-                f"The coefficients add up to {beta.sum():.12g}, but R(1) must be 1; "
-                "divide them by their sum."
-            )
-        quotient = np.cumsum(beta)[:-1] - 1
-        series = Polynomial(np.append(quotient, 0)).convert(kind=Chebyshev, domain=[0, 1])
-        return cls(_padded(series.coef, quotient.size))
 
     @classmethod
     def _rising(cls, chebyshev: Floats) -> "MonotonePolynomial":
@@ -111,7 +98,7 @@ class MonotonePolynomial(Frozen):
 
 
 class MonotoneLeastSquares:
-    """Minimize Σ wᵢ (yᵢ − R(xᵢ))² over monotone polynomials R, at any degree up to `max_degree`.
+    """Minimize Σ (yᵢ − R(xᵢ))² over monotone polynomials R, at any degree up to `max_degree`.
 
     The points are read once, so the cost of each `fit` does not depend on how many there are.
 
@@ -119,34 +106,27 @@ class MonotoneLeastSquares:
     ----------
     x, y : array_like
         The points, with `x` in [0, 1].
-    weights : array_like, optional
-        The non-negative wᵢ; all 1 by default.
     max_degree : int, default 20
         The highest degree that will be asked for.
     """
 
-    def __init__(self, x: Any, y: Any, weights: Any = None, max_degree: int = 20) -> None:
+    def __init__(self, x: Any, y: Any, *, max_degree: int = 20) -> None:
         from scipy.linalg.lapack import dtrtri
 
         self.max_degree = check_degree(max_degree, "max_degree")
-        x, y = _flat(x, "x"), _flat(y, "y")
-        weights = None if weights is None else _flat(weights, "weights")
-        if y.size != x.size or (weights is not None and weights.size != x.size):
-            raise ValueError("x, y and any weights must have the same length.")
+        x, y = as_flat(x, "x"), as_flat(y, "y")
+        if y.size != x.size:
+            raise ValueError("x and y must have the same length.")
         if x.size and not 0 <= x.min() <= x.max() <= 1:
             raise ValueError("x must lie in [0, 1]; divide it by the length of its interval.")
-        if weights is not None and (weights < 0).any():
-            raise ValueError("weights must not be negative.")
         # The last row and column belong to the response, y − x.
         self._gram = np.zeros((self.max_degree, self.max_degree))
         for part, rows in _bases(x, self.max_degree):
             rows *= x[part] * (1 - x[part])
             rows[-1] = y[part] - x[part]
-            if weights is not None:
-                rows *= np.sqrt(weights[part])
             self._gram += rows @ rows.T
         if self.max_degree > 1:
-            mass = (x.size if weights is None else weights.sum()) or 1.0
+            mass = x.size or 1
             slopes = _slope_matrix(self.max_degree)
             normal = self._gram[:-1, :-1] / mass + _RIDGE * slopes.T @ slopes
             # Triangular, so its leading block serves each lower degree.
@@ -186,7 +166,7 @@ class MonotoneLeastSquares:
         return MonotonePolynomial._rising(best / (1 + max(dip + 1e-12, 0.0)))
 
     def sse(self, curve: MonotonePolynomial) -> float:
-        """Return the weighted sum of squared errors of a curve of at most `max_degree`."""
+        """Return the sum of squared errors of a curve of at most `max_degree`."""
         contrast = np.zeros(self.max_degree)
         contrast[: curve.degree - 1], contrast[-1] = curve.chebyshev, -1.0
         return max(float(contrast @ self._gram @ contrast), 0.0)
@@ -283,13 +263,6 @@ def _derivative_matrix(size: int) -> Floats:
 
 def _padded(values: Any, size: int) -> Floats:
     return np.append(values, np.zeros(size))[:size]
-
-
-def _flat(values: Any, name: str) -> Floats:
-    array = as_floats(values, name)
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be a flat list of numbers, not of shape {array.shape}.")
-    return array
 
 
 def check_degree(degree: Any, name: str) -> int:

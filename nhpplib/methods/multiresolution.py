@@ -5,13 +5,12 @@ The notebook ``kuhl_1997`` derives it and reproduces the paper.
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_number
-from ..core.clock import Clock, as_duration, as_times
+from ..core.checks import as_number, check_choice
+from ..core.clock import Clock, as_periods, as_times
 from ..core.cycles import cycle_origin
 from ..core.events import Events, check_events
 from ..core.exposure import Exposure
@@ -72,8 +71,7 @@ def fit_multiresolution(
     MultiresolutionFit
     """
     check_events(events)
-    if curve not in ("polynomial", "interpolant"):
-        raise ValueError(f"curve must be 'polynomial' or 'interpolant', not {curve!r}.")
+    check_choice(curve, "curve", "polynomial", "interpolant")
     lengths = _as_periods(periods, events.clock)
     given = _as_degrees(degrees, len(lengths) + 1, trend, curve)
     folding = Folding(events.times, events.exposure, _cover(events, lengths, origin))
@@ -119,8 +117,6 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
         clock: Clock | None = None,
     ) -> None:
         cells = tuple(Cells(*map(np.array, arrays)) for arrays in cells)
-        for array in chain.from_iterable(cells):
-            array.flags.writeable = False
         place = {"origin": origin, "start": exposure.edges[0], "end": exposure.edges[-1]}
         shape, events = Multiresolution(curves, 1.0, **place), cells[0].counts.sum()
         seen = exposure.at_risk @ np.diff(shape._cumulative(exposure.edges))
@@ -246,9 +242,7 @@ def _as_periods(periods: Any, clock: Clock | None) -> list[float]:
             "fit_multiresolution needs the periods, such as [7, 1], or [] for none; "
             "fit_eptf(events, periods='auto') can find one."
         )
-    several = np.iterable(periods) and not isinstance(periods, str)
-    lengths = [as_duration(period, clock) for period in (periods if several else [periods])]
-    lengths.sort(reverse=True)
+    lengths = sorted(as_periods(periods, clock).tolist(), reverse=True)
     if 1 in nesting(lengths):
         raise ValueError(f"A period is repeated in {lengths}; give each one once.")
     return lengths

@@ -135,7 +135,8 @@ def fit_polynomial(cells: Cells, degree: int | None) -> Process:
         squares = MonotoneLeastSquares(x, fractions, max_degree=degree or HIGHEST_DEGREE)
 
     def fit(r: int) -> MonotonePolynomial:
-        return (squares or MonotoneLeastSquares(x, cells.fractions(cells.guess(r)), None, r)).fit(r)
+        problem = squares or MonotoneLeastSquares(x, cells.fractions(cells.guess(r)), max_degree=r)
+        return problem.fit(r)
 
     if degree:
         return PolynomialCurve(fit(degree), length)

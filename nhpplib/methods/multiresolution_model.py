@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import as_count, as_number, check_memory, check_window
-from ..core.clock import Clock, as_times
+from ..core.clock import Clock
 from ..core.frozen import Floats, Ints
 from ..core.inverse import INVERSE_ERROR, InverseTable
 from ..core.process import Process
@@ -75,8 +75,9 @@ class Multiresolution(Process):
         if expected < 0:
             raise ValueError(f"expected is a number of events and cannot be negative: {expected}.")
         lengths = [curve.end for curve in curves]
-        cycles = Cycles(as_number(as_times(origin, clock, "origin"), "origin"), lengths)
-        self._set(curves=curves, expected=expected, origin=cycles.origin, clock=clock)
+        self._set(clock=clock)
+        cycles = Cycles(self._one_time(origin, "origin"), lengths)
+        self._set(curves=curves, expected=expected, origin=cycles.origin)
         first, last = cycles.origin, cycles.origin + lengths[0]
         start = first if start is None else self._one_time(start, "start")
         end = last if end is None else self._one_time(end, "end")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_floats
+from ..core.checks import as_floats, check_choice
 from ..core.clock import Clock, as_times
 from ..core.events import Events, check_events
 from ..core.exposure import Exposure
@@ -43,10 +43,12 @@ def fit_nonparametric(
     NonparametricFit
     """
     check_events(events)
+    breaks = () if breaks is None else breaks
     if len(breaks) and np.shape(breaks)[1:] != (2,):
         raise ValueError("breaks must be a list of (start, end) pairs, such as [(12, 13)].")
     pairs = [as_times(pair, events.clock, "breaks") for pair in breaks]
-    return NonparametricFit(events.times, events.exposure, pairs, break_method, events.clock)
+    times = events._watched_times
+    return NonparametricFit(times, events.exposure, pairs, break_method, events.clock)
 
 
 class NonparametricFit(Process):
@@ -81,8 +83,7 @@ class NonparametricFit(Process):
         break_method: str = "slope",
         clock: Clock | None = None,
     ) -> None:
-        if break_method not in ("slope", "midpoint"):
-            raise ValueError(f"break_method must be 'slope' or 'midpoint', not {break_method!r}.")
+        check_choice(break_method, "break_method", "slope", "midpoint")
         self._set(start=float(exposure.edges[0]), end=float(exposure.edges[-1]), clock=clock)
         times = np.sort(self._inside(times, "times"), kind="stable")
         breaks = _merged(self._inside(as_floats(breaks, "breaks"), "breaks").reshape(-1, 2), times)
@@ -109,6 +110,7 @@ class NonparametricFit(Process):
             and needs a common window. "gamma" (Fay and Feuer 1997) equals "exact" there, and
             extends it to unequal exposure without that guarantee.
         """
+        check_choice(method, "method", "normal", "exact", "gamma")
         t, exposure = self._inside(t), self.exposure
         weights = 1 / np.where(exposure.at_risk > 0, exposure.at_risk, np.inf)
         region = exposure.region(t)
@@ -118,8 +120,6 @@ class NonparametricFit(Process):
             variance = variance + np.maximum(estimate - at_edges[region], 0) * weights[region]
             half = normal_quantile(level) * np.sqrt(variance)
             return np.maximum(estimate - half, 0.0), estimate + half
-        if method not in ("exact", "gamma"):
-            raise ValueError(f"method must be 'normal', 'exact' or 'gamma', not {method!r}.")
         if method == "exact" and np.ptp(weights[weights > 0]) > 0:
             raise ValueError(
                 "The exact interval needs the same number of systems observed throughout; "
@@ -189,6 +189,10 @@ def _corners(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
     counts = np.bincount(exposure.region(times), minlength=len(exposure))
     before = np.concatenate([[0], np.cumsum(counts)])
     knots = np.insert(times, before, exposure.edges)
+    if len(exposure) > 1:  # Events moved a hair past a late start make a jump there, not a needle.
+        opens = exposure.edges[:-1]
+        moved = knots[:-1] == np.nextafter(opens, np.inf).repeat(counts + 1)
+        knots[:-1][moved] = opens.repeat(counts + 1)[moved]
     rises = counts / np.maximum(exposure.at_risk, 1e-300)
     at_edges = np.concatenate([[0.0], np.cumsum(rises)])
     levels = np.arange(knots.size, dtype=float)
@@ -221,8 +225,7 @@ def _merged(breaks: Floats, times: Floats) -> Floats:
 
 
 def _require_observed(exposure: Exposure, breaks: Floats) -> None:
-    for region in np.flatnonzero(exposure.at_risk == 0):
-        a, b = exposure.edges[region : region + 2]
+    for a, b in exposure.gaps:
         if not ((breaks[:, 0] <= a) & (b <= breaks[:, 1])).any():
             raise ValueError(
                 f"Nobody observed the stretch ({a:.12g}, {b:.12g}]: no system is at risk there, so "
@@ -251,6 +254,5 @@ def _flatten_breaks(
         share = np.divide(here - low, high - low, out=np.ones(gap.shape), where=high > low)
     held = levels[gap - 1] + np.clip(share, 0, 1) * (levels[gap] - levels[gap - 1])
     held = np.where(share >= 1, levels[gap], np.minimum(held, levels[gap]))
-    return np.insert(knots, gap.ravel(), breaks.ravel()), np.insert(
-        levels, gap.ravel(), held.ravel()
-    )
+    where = gap.ravel()
+    return np.insert(knots, where, breaks.ravel()), np.insert(levels, where, held.ravel())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_count, as_number
+from ..core.checks import as_count, check_choice, check_significance
 from ..core.clock import Clock
 from ..core.events import Events, check_events
 from ..core.exposure import Exposure
@@ -25,7 +25,6 @@ from .monotone import (
     log_slope_sums,
 )
 
-_CRITERIA = ("bic", "aic", "test", "printed_test")
 _SPARE_DEGREES = 4  # What the bands add to a chosen degree, in case it was too low.
 _LOOK_AHEAD = 4
 
@@ -68,10 +67,8 @@ def fit_semiparametric(
     SemiparametricFit
     """
     check_events(events)
-    if criterion not in _CRITERIA:
-        raise ValueError(f"criterion must be one of {', '.join(_CRITERIA)}; not {criterion!r}.")
-    if not 0 < as_number(significance, "significance") < 1:
-        raise ValueError(f"significance must lie between 0 and 1, not {significance}.")
+    check_choice(criterion, "criterion", "bic", "aic", "test", "printed_test")
+    check_significance(significance)
     max_degree, exposure = check_degree(max_degree, "max_degree"), events.exposure
     _require_observed(exposure)
     x, shares, determined = _points(events)
@@ -107,8 +104,8 @@ class SemiparametricFit(BootstrapFit):
         How many systems were observed at each time.
     pilot : MonotonePolynomial or None
         If the degree was chosen, the fit of a few degrees more from which the bands are made.
-    criterion : str
-        How the degree was chosen, or "given".
+    criterion : str or None
+        How the degree was chosen; None if it was given.
     trials : dict of ndarray
         The columns of `search`.
     """
@@ -116,7 +113,7 @@ class SemiparametricFit(BootstrapFit):
     shape: MonotonePolynomial
     count: int
     pilot: MonotonePolynomial | None
-    criterion: str
+    criterion: str | None
     trials: dict[str, np.ndarray]
 
     def __init__(
@@ -125,14 +122,12 @@ class SemiparametricFit(BootstrapFit):
         count: int,
         exposure: Exposure,
         pilot: MonotonePolynomial | None = None,
-        criterion: str = "given",
+        criterion: str | None = None,
         trials: Mapping[str, Any] | None = None,
         clock: Clock | None = None,
     ) -> None:
         count = as_count(count, "count", 0)
         columns = {name: np.array(column) for name, column in (trials or {}).items()}
-        for column in columns.values():
-            column.flags.writeable = False
         self._set(shape=shape, count=count, exposure=exposure, pilot=pilot, criterion=criterion)
         self._set(trials=columns, total=count / _systems(shape, exposure), clock=clock)
         self._set(start=float(exposure.edges[0]), end=float(exposure.edges[-1]))
@@ -189,13 +184,12 @@ class SemiparametricFit(BootstrapFit):
         return SemiparametricFit(self.pilot, self.count, self.exposure, clock=self.clock)
 
     def _details(self) -> str:
-        how = "given" if self.criterion == "given" else f"chosen by {self.criterion}"
+        how = f"chosen by {self.criterion}" if self.criterion else "given"
         return f"degree {self.degree} ({how}), from {self.count:,} events"
 
 
 def _require_observed(exposure: Exposure) -> None:
-    for region in np.flatnonzero(exposure.at_risk == 0)[:1]:
-        a, b = exposure.edges[region : region + 2]
+    for a, b in exposure.gaps[:1]:
         raise ValueError(
             f"Nobody observed the stretch ({a:.12g}, {b:.12g}], so the cumulative count that this "
             "method fits is unknown from there on. Fit the observed parts separately, or bridge "
@@ -209,7 +203,7 @@ def _scaled(t: Floats, exposure: Exposure) -> Floats:
 
 def _points(events: Events) -> tuple[Floats, Floats, int]:
     """Return the paper's Zᵢ and Wᵢ, and the highest degree that they determine."""
-    times, exposure = events.times, events.exposure
+    times, exposure = events._watched_times, events.exposure
     if not times.size:
         return times, times, 1
     if len(exposure) == 1:
