@@ -30,6 +30,7 @@ html_theme_options = {
     "footer_content_items": ["author.html"],
 }
 html_sourcelink_suffix = ""
+html_use_index = html_domain_indices = False
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 
