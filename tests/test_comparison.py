@@ -89,6 +89,12 @@ def test_no_fit_gains_by_memorizing_bursts():
     assert result.method == "constant" and result.table.score["nonparametric"] < 0
 
 
+def test_closed_hours_stay_closed():
+    day = nh.StepRate([0, 9 / 24, 17 / 24, 1], [0, 1, 0])
+    events = nh.Multiresolution([nh.StepRate([0, 28], [1]), day], 700).sample(rng=14)
+    assert nh.compare(events).best.rate([3.1, 3.3, 3.75, 3.9]).max() == 0
+
+
 def test_fleets_with_drop_out_get_a_rate_per_system():
     result = nh.compare(SLOW.sample_like(FLEET, rng=6))
     assert result.method == "power_law"

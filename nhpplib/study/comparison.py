@@ -147,8 +147,12 @@ class Comparison(Frozen):
         for row in (row for row in self._rows if row["rank"]):
             behind = f"{row['behind']:,.1f} ± {row['behind_error']:,.1f}" * bool(row["behind"] > 0)
             lines.append(f"  {row['method']:<17}{row['score']:>z10,.1f}{behind:>20}  {row['note']}")
+        names: dict[str, list[str]] = {}
+        for row in (row for row in self._rows if not row["rank"]):
+            names.setdefault(row["note"], []).append(row["method"])
         left_out = [
-            f"{r['method']} does not apply. {r['note']}" for r in self._rows if not r["rank"]
+            f"{', '.join(same)} {'do' if same[1:] else 'does'} not apply. {why}"
+            for why, same in names.items()
         ]
         return "\n".join([*lines, "", *paragraphs([*left_out, *self.notes])])
 
@@ -186,11 +190,19 @@ def _ranked(shares: dict[str, list[Floats]], fits: dict[str, Process]) -> list[d
     behind = {name: gain(top, name) for name in shares}
     close = [name for name, (gap, error) in behind.items() if gap <= error]
     chosen = min(close, key=lambda n: (complexity(fits[n]), n == "nonparametric", behind[n][0]))
+    if top == "interpolant" and _closes(fits[top]):
+        chosen = top  # A few arrivals in closed hours cost little score, but spoil a simulation.
     order = sorted(shares, key=lambda name: (name != chosen, -scores[name][0]))
     return [
         _row(name, rank, *scores[name], *behind[name], note=_describe_fit(fits[name]))
         for rank, name in enumerate(order, 1)
     ]
+
+
+def _closes(fit: Process) -> bool:
+    """Tell whether a periodic fit's rate is zero for more than a tenth of the time."""
+    t = np.linspace(fit.start, fit.end, 10_008)
+    return bool(getattr(fit, "periods", ()) and np.mean(fit.rate(t) == 0) > 0.1)
 
 
 def _row(name: str, rank: int | None = None, *numbers: float, note: str) -> dict[str, Any]:

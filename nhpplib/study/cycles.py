@@ -95,7 +95,8 @@ def find_periods(events: Events, step: float = 0.0) -> tuple[float, ...]:
     if len(found) < 2:
         coarse = step * 4 * events.values.size > span / 2.5
         for period in detect_periods(events, min_period=2.5 * step if coarse else None):
-            found = _joined(found, *spectrum.locate(span / period), span)
+            if spectrum.harmonics(span / period).max() > 5:  # Bursts raise the whole spectrum.
+                found = _joined(found, *spectrum.locate(span / period), span)
     # Fits take time in proportion to the cycles, so very many must be paid for with events.
     most = max(_MOST_CYCLES, events.values.size / 10)
     return tuple(sorted((period for period in found if span / period <= most), reverse=True))
@@ -119,5 +120,10 @@ def _joined(found: list[float], frequency: float, margin: float, span: float) ->
         if abs(nested / period - 1) <= 1.5 * margin:
             harmonic = period < other and ratio <= _MOST_HARMONICS
             return found if ratio == 1 or harmonic else [*found, nested]
-    rounded = (float(f"{period:.{digits}g}") for digits in range(1, 18))
-    return [*found, next(v for v in rounded if abs(v / period - 1) <= min(margin, 0.02))]
+    margin = min(margin, 0.02)
+    for digits in range(1, 5):
+        value = float(f"{period:.{digits}g}")
+        # Where round values lie as close together as the margin, being near one means nothing.
+        if abs(value / period - 1) <= margin <= 0.2 * 10.0 ** (1 - digits):
+            return [*found, value]
+    return [*found, float(period)]

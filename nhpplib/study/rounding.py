@@ -52,7 +52,7 @@ def find_step(events: Events, resolution: Any = None) -> float:
         if _whole(events.values[:_LOOKED_AT], unit * scale) and _whole(events.values, unit * scale):
             ticks = np.rint(events.times * (unit * scale)).astype(np.int64)
             gaps = np.diff(ticks)
-            step = int(np.gcd.reduce(gaps))
+            step = int(np.gcd.reduce(gaps)) or int(ticks[0])
             if np.count_nonzero(gaps) < 7:  # So few gaps can share a factor by chance.
                 step = int(np.gcd(step, scale * (86_400 if events.clock else 1)))
             return step / (unit * scale)
