@@ -107,7 +107,7 @@ class EPTFFit(EPTF):
 
     @property
     def search(self) -> Any:
-        """A DataFrame with a row for each degree tried.
+        """A DataFrame with a row for each degree tried, indexed by it.
 
         `statistic` is twice the gain in `log_likelihood` over the degree before (equation 14) and
         `p_value` its chi-square tail; `aic`, `bic` and `chosen` complete the row.
@@ -119,6 +119,7 @@ class EPTFFit(EPTF):
         statistic = 2 * np.diff(value, prepend=np.nan)
         return pd.DataFrame(
             {
+                "degree": degree.astype(int),
                 "log_likelihood": value,
                 "statistic": statistic,
                 "p_value": chdtrc(1, np.maximum(statistic, 0)),
@@ -126,7 +127,7 @@ class EPTFFit(EPTF):
                 "bic": np.log(self.count) * size - 2 * value,
                 "chosen": degree == self.degree,
             },
-            pd.Index(degree.astype(int), name="degree"),
+            index=degree.astype(int),
         )
 
     def band(self, t: Any, level: float = 0.95) -> tuple[Any, Any]:
