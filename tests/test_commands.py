@@ -73,6 +73,13 @@ def test_batches_number_their_realizations_on(run, monkeypatch):
     assert len(table) == pytest.approx(1000, abs=100)
 
 
+def test_next_week(run):
+    times = pd.read_csv(io.StringIO(run("simulate weeks.json --repeat 7D --seed 1"))).time
+    assert (times.min()[:10], times.max()[:10]) == ("2024-04-08", "2024-04-14")
+    table = pd.read_csv(io.StringIO(run("steps weeks.json --repeat 1D --end 2024-04-22")))
+    assert table.expected.sum() == pytest.approx(WEEKS.total)
+
+
 def test_steps(run):
     morning = run("steps weeks.json --start 8:00 --end 10:00 --form simio").splitlines()
     assert float(morning[2].split(",")[2]) == pytest.approx(

@@ -79,3 +79,18 @@ def test_example_queue_matches_the_known_answer(package, at_hour_2):
     simulated, exact = runpy.run_path(str(EXAMPLES / f"{package}_queue.py"))["main"](days=300)
     assert exact[1] == pytest.approx(at_hour_2)
     assert (np.abs(simulated - exact) < 3.5 * np.sqrt(exact / 300)).all()
+
+
+def test_the_last_cycle_is_repeated_in_phase():
+    later = nh.repeat_cycle(RAMP, 2, start=10, end=15)  # (10, 11] is as (4, 5], then (3, 5] twice
+    assert later.cumulative([11, 12, 15]) == pytest.approx([9, 16, 41])
+    assert nh.repeat_cycle(RAMP, 2).start == 5
+    with pytest.raises(ValueError, match="less than one cycle"):
+        nh.repeat_cycle(RAMP, 6)
+
+
+def test_opening_hours_repeat_daily_with_closed_nights():
+    shop = nh.StepRate([9, 17], [50], clock=nh.Clock("2024-01-01", "h"))
+    week = nh.repeat_cycle(shop, "1D", start="2025-06-02", end="2025-06-09")
+    assert week.total == pytest.approx(7 * 8 * 50)
+    assert set(week.sample(rng=1).timestamps.hour) == set(range(9, 17))

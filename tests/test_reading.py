@@ -352,3 +352,64 @@ def test_workbooks(tmp_path):
         nh.read_events(workbook(tmp_path, A=[["t"], [1], ["=A2+1"], [5]]))
     path = workbook(tmp_path, A=[["t"], [datetime.timedelta(hours=30, minutes=30)]])
     assert list(nh.read_events(path).times) == [30.5]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Date,Time\n3/14/2024 12:00:00 AM,8:15 AM\n3/15/2024 12:00:00 AM,1:45 PM",
+        "Date,Time\n3/14/2024 0:00,8:15\n3/15/2024 0:00,13:45",
+        "Date,Time\n2024-03-14 00:00:00.000,08:15\n2024-03-15 00:00:00.000,13:45",
+        "Date,Time\n3/14/2024,12/30/1899 8:15:00 AM\n3/15/2024,12/30/1899 1:45:00 PM",
+        "Date,Time,Half\n2024-03-14,8:15,AM\n2024-03-15,1:45,PM",
+        "Date,Time,Shift\n2024-03-14,8:15,AM\n2024-03-15,13:45,PM",
+        "Date;Time\n14.03.2024;08.15\n15.03.2024;13.45",
+        "Date;Time\n14.03.2024;8.25\n15.03.2024;13.75",
+    ],
+)
+def test_date_and_time_columns_as_databases_write_them(read, rows):
+    stamps = read(rows, time=("Date", "Time")).timestamps
+    assert list(stamps.strftime("%d %H:%M")) == ["14 08:15", "15 13:45"]
+
+
+def test_counts_under_an_unknown_name_are_not_read_as_one_event_a_row(read):
+    table = "Hour,Visitors\n" + "".join(f"2024-03-04 {h}:00,{h % 5}\n" for h in range(15))
+    with pytest.raises(ValueError, match="count='Visitors'"):
+        read(table)
+    assert "count='Visitors'" in notes(read(table, time="Hour"))
+    assert read(table, count=False).times.size == 15
+    assert read("Details,Values\n" + table.replace("Visitors", "Calls")).times.size == 30
+
+
+@pytest.mark.parametrize(("event", "end"), [("Brakes", "Sold"), ("1", "-1"), ("0", "1")])
+def test_the_label_that_closes_every_record_is_its_end(read, event, end):
+    table = f"Truck,Miles,What\na,9,{end}\na,5,{event}\nb,7,{end}\nc,4,{end}\n"
+    events = read(table, by="Truck", status="What")
+    assert (lists(events), list(events.ends)) == ([[5], [], []], [9, 7, 4])
+    if end == "Sold":
+        with pytest.raises(ValueError, match="by='Truck' and status='What'"):
+            read(table)
+        events = read(table + "d,2,Lost\n", by=0, status=2, end_label=["Sold", "Lost"])
+        assert list(events.counts) == [1, 0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("1.x\n1.5\n2.5\n", {}, "line 1"),
+        ("slot,count\n08:00-09:00,3\n09:00-10:00,4\n", {}, "line 2"),
+        ("Datum;Uhrzeit\n14.03.2024;08:15 Uhr\n", {}, "'Datum', 'Uhrzeit'"),
+        ("day,hour\n1,8\n2,9\n", {"time": ("day", "hour")}, "by="),
+        ("hour,count\n8,3\n9,4\n", {"spread": 1, "end": 9}, "line 3.*after end="),
+        ("month\n" + "".join(f"2021-{n:02}\n" for n in range(1, 13)), {}, "spread=True"),
+    ],
+)
+def test_a_likely_misreading_is_refused(read, content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **options)
+
+
+def test_summary_rows_restarting_clocks_and_spellings_of_a_day(read):
+    assert lists(read("id,time\na,1\nb,2\nTotal,3\nMean,1.5\n")) == [[1, 2]]
+    assert "go back 1 time" in notes(read("t\n23:10\n23:50\n00:20\n01:00\n"))
+    assert list(read("2024-03-10 09:30\n2024-03-11 13:15\n", split="1D").ends) == [1, 1]

@@ -53,7 +53,7 @@ def add_parser(subparsers: Any) -> None:
     add("--time", action="append", metavar="COLUMN", help="twice for a date and a time of day")
     add("--by", **column, help="the system of each row; 'columns' if each column is one; or none")
     add("--status", **column, help="marks rows as events, starts or ends of observation; or none")
-    add("--end-label", metavar="LABEL", help="the status that ends observation")
+    add("--end-label", action="append", metavar="LABEL", help="a status that ends observation")
     add("--count", **column, help="the number of events in each row; or none")
 
     add = parser.add_argument_group("times").add_argument

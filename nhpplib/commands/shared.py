@@ -67,25 +67,51 @@ def flags_in_errors(arguments: argparse.Namespace) -> Iterator[None]:
         raise ValueError(in_flags(str(error), arguments)) from error
 
 
-def part_of_window(model: Any, arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the given ``--start`` and ``--end`` as numbers; 8:00 is on the model's first day."""
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of a command that turns a saved model into CSV."""
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="a file written by `nhpplib fit` or by save")
+    add("--start", type=number_or_text, help="begin at this time (default: the model's start)")
+    add("--end", type=number_or_text, help="stop at this time (default: the model's end)")
+    add(
+        "--repeat",
+        type=number_or_text,
+        metavar="CYCLE",
+        help="repeat the last cycle, such as 7D: once after the end, or from --start to --end",
+    )
+    add("-o", "--out", type=Path, metavar="CSV", help="default: standard output")
+    add("--force", action="store_true", help="replace a file that is not an earlier output")
+
+
+def open_model(arguments: argparse.Namespace, ours: Sequence[bytes]) -> tuple[Any, dict[str, Any]]:
+    """Check the output, and return the model with the part of its window that was asked for."""
+    from ..io.export import repeat_cycle
     from ..io.parsing.stamps import kind_of
     from ..io.parsing.timeline import as_time
+    from ..io.storage import load
 
+    model = load(arguments.model)
+    if arguments.out:
+        check_output(arguments.out, arguments.model, ours, arguments.force)
     clock, window = model.clock, {}
     for name in ("start", "end"):
         if (given := getattr(arguments, name)) is None:
             continue
-        timed = clock and kind_of(str(given)) == "clock"
+        timed = clock and kind_of(str(given)) == "clock"  # 8:00 is on the model's first day
         value = f"{clock.origin[:10]} {given}" if timed else given
         window[name] = time = as_time(value, name, clock, None, None)
-        if not model.start <= time <= model.end:
+        if arguments.repeat is None and not model.start <= time <= model.end:
             limits = [model.start, model.end]
             first, last = clock.to_timestamps(limits) if clock else limits
             raise ValueError(
-                f"--{name} {given} is outside the window of the model, {first} to {last}."
+                f"--{name} {given} is outside the window of the model, {first} to {last}. To carry "
+                f"its last cycle on, give its length as --repeat{', such as 7D' if clock else ''}."
             )
-    return window
+    if len(window) == 2 and window["end"] <= window["start"]:
+        raise ValueError(f"--end {arguments.end} must come after --start {arguments.start}.")
+    if arguments.repeat is None:
+        return model, window
+    return repeat_cycle(model, arguments.repeat, **window), {}
 
 
 def check_output(path: Path, source: Path, ours: Sequence[bytes], force: bool) -> None:

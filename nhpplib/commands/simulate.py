@@ -6,14 +6,12 @@ import argparse
 import secrets
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from .shared import (
-    check_output,
+    add_model_arguments,
     flags_in_errors,
-    number_or_text,
-    part_of_window,
+    open_model,
     subcommand,
     whole_number,
     write_text,
@@ -23,6 +21,8 @@ EXAMPLES = """\
   nhpplib simulate calls.model.json                       one realization, on standard output
   nhpplib simulate calls.model.json -n 100 --seed 1 -o arrivals.csv
   nhpplib simulate calls.model.json --start 2024-03-04 --end 2024-03-11
+  nhpplib simulate calls.model.json --repeat 7D           the week after the data
+  nhpplib simulate calls.model.json --repeat 7D --start 2025-01-01 --end 2026-01-01
   nhpplib simulate calls.model.json --numbers --unit min  minutes from the start, no timestamps
 """
 HEADER = "realization,time\n"
@@ -33,35 +33,27 @@ def add_parser(subparsers: Any) -> None:
     """Add the command to the program's parser."""
     summary = "simulate events from a saved model, as CSV with the columns realization and time"
     parser = subcommand(subparsers, "simulate", summary, EXAMPLES)
+    add_model_arguments(parser)
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL", help="a file written by `nhpplib fit` or by save")
     add("-n", "--realizations", type=whole_number, default=1, metavar="N", help="default: 1")
     add("--seed", type=whole_number, help="default: a new one, which is reported")
-    add("--start", type=number_or_text, help="begin at this time in the model's window")
-    add("--end", type=number_or_text, help="stop at this time in the model's window")
     add("--numbers", action="store_true", help="write time since the start, not timestamps")
     add("--unit", help="the unit for --numbers: s, min, h, D or W (default: the model's)")
-    add("-o", "--out", type=Path, metavar="CSV", help="default: standard output")
-    add("--force", action="store_true", help="replace a file that is not an earlier output")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Simulate and write."""
-    from ..io.storage import load
-
-    model = load(arguments.model)
     if arguments.realizations < 1:
         raise ValueError("--realizations must be at least 1.")
-    if arguments.unit and model.clock is None:
-        raise ValueError("--unit needs a model fitted to timestamps; this one has plain numbers.")
-    if arguments.out:
-        check_output(arguments.out, arguments.model, [HEADER.encode()], arguments.force)
     with flags_in_errors(arguments):
-        write_text(_lines(model, arguments), arguments.out)
+        model, window = open_model(arguments, [HEADER.encode()])
+        if arguments.unit and model.clock is None:
+            raise ValueError("--unit needs a model fitted to timestamps; this one has numbers.")
+        write_text(_lines(model, window, arguments), arguments.out)
 
 
-def _lines(model: Any, arguments: argparse.Namespace) -> Iterator[str]:
+def _lines(model: Any, window: dict[str, Any], arguments: argparse.Namespace) -> Iterator[str]:
     import numpy as np
 
     from ..core.clock import Clock
@@ -70,7 +62,6 @@ def _lines(model: Any, arguments: argparse.Namespace) -> Iterator[str]:
     rng, number, clock = np.random.default_rng(seed), arguments.realizations, model.clock
     scale = clock.seconds / Clock("1970", arguments.unit).seconds if arguments.unit else 1
     step = max(int(_BATCH / (model.total + 1)), 1)
-    window = part_of_window(model, arguments)
     written = empty = 0
     spell: Any
     for first in range(0, number, step):

@@ -1,4 +1,4 @@
-"""Tables of step rates, in the forms that simulation packages take."""
+"""Step rates for a simulation: tables that other packages take, and a cycle carried forward."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import as_increasing, check_memory, check_window
+from ..core.checks import as_increasing, as_number, check_memory, check_window
 from ..core.clock import Clock, as_duration, as_times
 from ..core.process import Process
+from ..core.rates import StepRate
 
 FORMS = ("plain", "arena", "simio", "ciw", "sim-tools")
 
@@ -59,9 +60,7 @@ def step_table(
     if own is None and (form in ("arena", "simio") or isinstance(step, str)):
         raise ValueError("This model's times have no unit; say what they count, as in unit='h'.")
     edges, width = _edges(process, step, start, end, own)
-    levels = process.cumulative(edges)
-    levels[edges == process.start] = 0.0  # events tied at the start belong to the first step
-    expected = np.maximum(np.diff(levels), 0.0)
+    expected = _expected(process, edges)
     if form in ("simio", "sim-tools"):
         if width is None:
             raise ValueError(f"The {form} form takes equal steps; give step= as one width.")
@@ -84,6 +83,55 @@ def step_table(
     if form == "plain" and process.clock:
         columns["timestamp"] = process.clock.to_timestamps(edges[:-1])
     return pd.DataFrame(columns)
+
+
+def repeat_cycle(process: Process, period: Any, *, start: Any = None, end: Any = None) -> StepRate:
+    """Carry the last cycle of a process to another window, such as next week.
+
+    The rate at t is λ(t − k × period), for the whole k that brings t into the last cycle of the
+    process's window. So a trend stays at its last level, and is not forecast. The cycle is cut
+    into 1,440 steps (a week into its minutes), each of which keeps its expected count.
+
+    Parameters
+    ----------
+    process : Process
+        A given rate or a fit, at least one cycle long. A model of part of a day, such as the
+        opening hours, can be repeated daily, and has no events in the other hours.
+    period : float or str
+        The cycle's length, such as 24 or "7D".
+    start, end : float or timestamp, optional
+        The new window. By default it starts where the process ends, and lasts one cycle.
+
+    Returns
+    -------
+    StepRate
+    """
+    if not isinstance(process, Process):
+        raise TypeError(f"repeat_cycle takes a rate or a fit, not a {type(process).__name__}.")
+    clock = process.clock
+    length = as_duration(period, clock)
+    minutes = round(length * clock.seconds / 60, 6) if clock else None
+    if length > (process.end - process.start) * (1 + 1e-9) and minutes != 1440:
+        raise ValueError(f"The model covers less than one cycle of {period}; use a shorter cycle.")
+    first = process.end if start is None else as_number(as_times(start, clock, "start"), "start")
+    last = first + length if end is None else as_number(as_times(end, clock, "end"), "end")
+    check_window(first, last)
+    steps = 10_080 if minutes == 10_080 else 1440
+    width = length / steps
+    rates = _expected(process, np.linspace(process.end - length, process.end, steps + 1)) / width
+    low = np.floor((first - process.end) / width + 1e-6)
+    high = max(np.ceil((last - process.end) / width - 1e-6), low + 1)
+    check_memory(20 * (high - low), "Use a shorter window.")
+    places = np.arange(int(low), int(high))
+    inner = process.end + width * places[1:]
+    return StepRate(np.r_[first, inner, last], rates[places % steps], clock=clock)
+
+
+def _expected(process: Process, edges: np.ndarray) -> np.ndarray:
+    """Return the expected count between each two edges; there is none outside the window."""
+    levels = process.cumulative(np.clip(edges, process.start, process.end))
+    levels[edges <= process.start] = 0.0  # events tied at the start belong to the first step
+    return np.maximum(np.diff(levels), 0.0)
 
 
 def _edges(

@@ -13,6 +13,7 @@ import numpy as np
 from ..core.events import Events
 from ..core.frozen import Seed
 from .parsing.cells import BadRows, Column, on_lines
+from .parsing.intervals import is_timetable
 from .parsing.layout import arrange
 from .parsing.options import Options
 from .parsing.recurrence import read_counts, read_status, read_systems
@@ -79,8 +80,8 @@ def read_events(
         The local time zone, such as "Europe/London". Times with an offset are converted to it.
     origin : {"excel", "unix"} or timestamp, optional
         Read numbers as Excel dates, as Unix time, or as so many `unit` since a date.
-    end_label : str, optional
-        The status that ends observation, if it is not a usual one.
+    end_label : str or sequence of str, optional
+        The statuses that end observation, if they are not usual ones.
     spread : bool, str or float, optional
         Spread rounded times, or counts per interval, at random over intervals of this length.
         True finds the length.
@@ -177,13 +178,24 @@ def _parse(
         kinds = [max(kinds, key=lambda kind: kinds.count(kind) * (kind != "empty"))]
         codes, places = columns[1].factorize()
         owners, names = np.array(places, np.int32)[codes], [table.names[n] for n in roles.time]
+    if "half" in others:
+        times[-1] = times[-1].joined(others["half"])
     line = read_times(times, kinds, options, table.hint, notes)
     if "by" in others and owners.size:
         owners, names = read_systems(others["by"], notes)
     marks = np.full(owners.size, EVENT, np.int8)
     if "status" in others:
-        marks = read_status(others["status"], options.end_label, notes)
+        order = np.arange(owners.size) if roles.gaps else line.values
+        marks = read_status(others["status"], options.end_label, owners, order, notes)
     counts = None
     if "count" in others:
         counts = read_counts(others["count"], marks == EVENT, options.decimal, notes)
+    if roles.tallies and is_timetable(line.values):
+        doubt = (
+            "the times are evenly spaced, as in a table of counts. If it is one, name the column, "
+            f"as in count={roles.tallies[0]!r}; if each row is one event, pass count=False."
+        )
+        if options.time is None:
+            raise ValueError(doubt)
+        notes.append(f"Check: {doubt}")
     return Rows(times[-1], line, owners, names, marks, counts, roles.gaps)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.clock import as_duration
+from ..core.clock import Clock, as_duration
 from ..core.events import Events
 from ..core.frozen import Floats
 from ..core.process import Process
@@ -82,9 +82,14 @@ def _binned(fit: Process, events: Events, edges: Floats) -> Floats:
     return np.array([np.histogram(events.times, edges)[0], np.diff(expected), np.diff(observed)])
 
 
-def _rates(ax: Axes, edges: Floats, totals: Floats, fit: Process, smooth: bool) -> None:
-    counted, fitted = totals[:2] / np.where(totals[2] > 0, totals[2], np.nan)
-    unit = fit.clock.unit_name.removesuffix("s") if fit.clock else "unit time"
+def _rates(
+    ax: Axes, edges: Floats, totals: Floats, fit: Process, smooth: bool, per: Clock | None = None
+) -> None:
+    """Draw observed and fitted rates, in the unit of `per` if that is not the fit's own."""
+    per = per or fit.clock
+    scale = per.seconds / fit.clock.seconds if per and fit.clock else 1
+    counted, fitted = scale * totals[:2] / np.where(totals[2] > 0, totals[2], np.nan)
+    unit = per.unit_name.removesuffix("s") if per else "unit time"
     x = time_axis(ax, edges, fit.clock, f"Events per {unit}")[1]
     ax.stairs(counted, x, fill=True, color=COLORS["data"], alpha=0.35, label="Observed")
     if smooth:
@@ -100,12 +105,13 @@ def _rates(ax: Axes, edges: Floats, totals: Floats, fit: Process, smooth: bool) 
 
 def _cycle(ax: Axes, fit: Process, events: Events, period: float, shortest: float) -> None:
     """Draw the rate averaged over all cycles, at the times of the first whole one."""
-    bins = int(np.clip(round(12 * period / shortest), 24, 120))
+    bins = int(np.clip(24 * round(period / shortest), 24, 168))
     first, last = np.floor(events.start / period), np.ceil(events.end / period)
     edges = period * np.arange(first * bins, last * bins + 1) / bins
     totals = _binned(fit, events, edges).reshape(3, -1, bins).sum(axis=1)
-    _rates(ax, edges[: bins + 1], totals, fit, smooth=False)
     days = period * fit.clock.seconds / 86400 if fit.clock else None
+    hourly = Clock("1970", "h") if days and 0.5 < days < 7.5 else None
+    _rates(ax, edges[: bins + 1], totals, fit, smooth=False, per=hourly)
     if days is not None:
         form = "%H:%M" if days < 1.5 else "%a %H:%M" if days < 7.5 else "%d %b"
         ax.xaxis.set_major_formatter(mdates.DateFormatter(form))

@@ -88,6 +88,12 @@ class Column:
         kept = (list(compress(block.split(END), keep[rows])) for rows, block in self.pieces())
         return Column(self.name, [END.join(cells) for cells in kept if cells], self.lines[keep])
 
+    def joined(self, other: Column) -> Column:
+        """Return the cells followed by a space and those of another column of the table."""
+        pairs = zip(self.blocks, other.blocks, strict=True)
+        blocks = [END.join(map("{} {}".format, a.split(END), b.split(END))) for a, b in pairs]
+        return Column(self.name, blocks, self.lines)
+
     def factorize(self, *, shapes: bool = False) -> tuple[np.ndarray, list[str]]:
         """Return a code for each row, and the distinct cells (or shapes) in order of appearance."""
         codes = np.empty(len(self), np.int32)

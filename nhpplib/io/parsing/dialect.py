@@ -160,7 +160,7 @@ def find_header(rows: list[Row], separator: str) -> int | None:
         ranks[i] = (
             len(names) == len(usual) or not is_spaced(separator),
             min(sum(map(bool, names)) + (not names[0]), len(usual)),
-            not (ranks and is_units(row)),
+            not (ranks and is_units(row) and known < 2),
             known,
             bool(rows[i + 1]),
             max(len(name.split()) for name in names) < 3 and ":" not in names[0],
@@ -172,6 +172,6 @@ def _is_like_data(cell: str) -> bool:
     """Tell whether a cell is a value, or a damaged or missing one."""
     return (
         is_value(cell)
-        or bool(re.match(r"\d+[-/.:,]\d|\d+\S?$|#[A-Z/0]+[!?]$", cell))
+        or bool(re.match(r"\d+[-/.:,]\d|\d+(\S?|[.,]\S*)$|#[A-Z/0]+[!?]$", cell))
         or " ".join(vocabulary.words(cell)) in vocabulary.MISSING
     )

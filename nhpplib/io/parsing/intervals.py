@@ -15,9 +15,10 @@ def find_interval(rows: Rows, values: np.ndarray, options: Options, notes: list[
         return line.length(options.spread, "spread")
     if rows.counts is not None and (rows.marks == EVENT).all() and not rows.gaps:
         steps = np.diff(np.unique(values))
-        width = float(f"{steps.min():.13g}") if steps.size else 0.0
-        enough = steps.size > 1 or options.spread or line.kind != "number"
-        if enough and 2 * np.isclose(steps, width).sum() > steps.size and _divides(width, steps):
+        width = _even_step(steps)
+        # Systems whose numeric times have little in common were not counted per interval.
+        shared = steps.size > 1 and 2 * values.size > rows.systems * (steps.size + 1)
+        if width and (shared or options.spread or line.kind != "number"):
             if not options.spread:
                 notes.append(
                     f"The counts seem to be per {line.span(width)}. Their events are tied; "
@@ -42,6 +43,22 @@ def find_interval(rows: Rows, values: np.ndarray, options: Options, notes: list[
         notes.append("Dates have no time of day; pass spread=True to spread events over it.")
         return day
     return 0.0
+
+
+def is_timetable(values: np.ndarray) -> bool:
+    """Tell whether the times come at even steps, each as often as the others."""
+    times, repeats = np.unique(values, return_counts=True)
+    return times.size >= 12 and not np.ptp(repeats) and bool(_even_step(np.diff(times), 0.8))
+
+
+def _even_step(steps: np.ndarray, share: float = 0.5) -> float:
+    """Return the shortest step if most are that long and the rest are multiples of it, or 0."""
+    width = float(f"{steps.min():.13g}") if steps.size else 0.0
+    return (
+        width
+        if np.isclose(steps, width).sum() > share * steps.size and _divides(width, steps)
+        else 0.0
+    )
 
 
 def _divides(width: float, values: np.ndarray) -> bool:

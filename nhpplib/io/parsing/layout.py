@@ -23,11 +23,16 @@ def arrange(rows: Rows, options: Options, notes: list[str]) -> Events:
     months = month_lengths(rows) if options.rounding == "down" else None
     if months is not None and (options.spread is True or not options.spread):
         width = float(months[values.argmax()])
+        if options.spread is None and np.unique(values).size >= 12:
+            # Months differ in length, so a fit would not see the rounding and put spikes there.
+            raise ValueError(
+                "the dates stand for months; pass spread=True to spread events over them."
+            )
         if not options.spread:
             notes.append("The dates stand for months; pass spread=True to spread events over them.")
     else:
         months, width = None, find_interval(rows, values, options, notes)
-    starts, ends = find_windows(rows, values, start, end, width, options, notes)
+    starts, ends = find_windows(rows, values, start, end, width, period, options, notes)
     if hours:
         assert period is not None
         phase = np.round(values % period / period, 12)
@@ -43,8 +48,8 @@ def arrange(rows: Rows, options: Options, notes: list[str]) -> Events:
         notes.append("Times were spread at random over their months.")
     if rows.systems > 1:
         values = values[np.argsort(owners, kind="stable")]
-    elif line.kind == "number" and 1 < 4 * (np.diff(values) < 0).sum() / max(values.size, 1) < 3:
-        notes.append("The times were sorted; if they are gaps between events, pass gaps=True.")
+    elif line.kind != "stamp":
+        _note_restarts(values, notes)
     offsets = np.append(0, np.bincount(owners, minlength=rows.systems).cumsum())
     events = Events.from_flat(
         values, offsets, start=starts, end=ends, clock=line.clock, names=rows.names, notes=notes
@@ -65,6 +70,16 @@ def arrange(rows: Rows, options: Options, notes: list[str]) -> Events:
             events.values, events.offsets, **window, names=events.names, notes=notes
         )
     return events
+
+
+def _note_restarts(values: np.ndarray, notes: list[str]) -> None:
+    """Point out that sorting may have pooled days or systems, or mistaken gaps for times."""
+    falls = np.count_nonzero(np.diff(values) < 0)
+    if 0 < falls < 0.75 * (values.size - 1):
+        notes.append(
+            f"The times go back {falls:,} time(s), and were sorted as one record. If they are of "
+            "several days or systems, pass by=; if they are gaps between events, pass gaps=True."
+        )
 
 
 def _occurs(rows: Rows) -> np.ndarray:

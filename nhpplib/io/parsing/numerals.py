@@ -17,11 +17,6 @@ _FORMS = {
 }
 
 
-def is_number(form: str) -> bool:
-    """Tell whether a shape is a number in either convention."""
-    return any(pattern.fullmatch(form) for pattern in _FORMS.values())
-
-
 def marks_of(form: str) -> set[str]:
     """Return the decimal marks under which a shape is a number."""
     return {mark for mark, pattern in _FORMS.items() if pattern.fullmatch(form)}

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import vocabulary as known
 from .cells import END as END_OF_CELL
@@ -33,7 +34,21 @@ def read_systems(column: Column, notes: list[str]) -> tuple[np.ndarray, list[str
     return np.array([place[key] for key in keys], np.int32)[codes], [names[key] for key in ranked]
 
 
-def read_status(column: Column, end_label: Any, notes: list[str]) -> np.ndarray:
+def closing_label(rows: pd.DataFrame) -> Any:
+    """Return the one `label` that each system (`by`) has just once, at its latest time `t`."""
+    latest = rows["t"] == rows.groupby("by")["t"].transform("max")
+    systems = rows["by"].nunique()
+    found = [
+        label
+        for label, own in rows.groupby("label")
+        if len(own) == own["by"].nunique() == systems and latest[own.index].all()
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def read_status(
+    column: Column, end_label: Any, owners: np.ndarray, times: np.ndarray, notes: list[str]
+) -> np.ndarray:
     """Return `EVENT`, `END` or `START` for each row."""
     codes, spellings = column.factorize()
     labels = [known.label(text) for text in spellings]
@@ -41,25 +56,34 @@ def read_status(column: Column, end_label: Any, notes: list[str]) -> np.ndarray:
     column.refuse(np.array(missing, bool)[codes], "is no status")
     present = set(labels)
     if end_label is not None:
-        ends = {known.label(str(end_label))}
-        if not ends <= present:
+        named = list(end_label) if np.ndim(end_label) else [end_label]
+        ends = {known.label(str(name)) for name in named}
+        if absent := [name for name in named if known.label(str(name)) not in present]:
             raise ValueError(
-                f"no row has end_label={end_label!r}; column {quoted(column.name)} holds "
+                f"no row has end_label={absent[0]!r}; column {quoted(column.name)} holds "
                 f"{listed(map(quoted, spellings))}."
             )
     else:
         censoring = any(word.startswith("cens") for word in known.words(column.name))
         ends = present & (known.END_LABELS | (known.YES if censoring else known.NO))
-        events = present - ends - known.START_LABELS
-        strange = events - known.EVENT_LABELS - (known.NO if censoring else known.YES)
+        usual = known.EVENT_LABELS | (known.NO if censoring else known.YES)
+        pair = present - known.START_LABELS
+        if len(pair) == 2 and not pair & known.END_LABELS and owners.any():
+            # Of two labels, the one that closes every system's record ends it, whatever its name.
+            rows = pd.DataFrame({"by": owners, "label": pd.Categorical(labels)[codes], "t": times})
+            if (closing := closing_label(rows)) in pair - known.EVENT_LABELS:
+                ends, usual = {closing}, frozenset(pair)
+        events = pair - ends
+        strange = events - usual
         if strange and len(events) > 1:
             rarity = np.where([x in strange for x in labels], np.bincount(codes), np.inf)
             row = int(np.argmax(codes == np.argmin(rarity)))
-            example = next((s for s, x in zip(spellings, labels, strict=True) if x in ends), "End")
+            ending = (s for s, x in zip(spellings, labels, strict=True) if x in ends)
+            example = next(ending, column.cell(row))
             raise ValueError(
                 f"line {column.lines[row]}: is {quoted(column.cell(row))} an event or an end of "
                 f"observation? The column holds {listed(map(quoted, spellings))}. "
-                f"Name the label that ends observation, as in end_label={example!r}, and the "
+                f"Name each label that ends observation, as in end_label={example!r}, and the "
                 "others count as events; or pass status=False."
             )
     marks = [END if x in ends else START if x in known.START_LABELS else EVENT for x in labels]

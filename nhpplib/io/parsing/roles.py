@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import pandas as pd
+
 from . import vocabulary as known
 from .cells import listed, quoted, tidy
 from .options import Options
+from .recurrence import closing_label
 from .tables import Table
 from .vocabulary import words
 
@@ -20,7 +24,8 @@ class Roles:
     time: list[int]
     wide: bool
     gaps: bool
-    others: dict[str, int]  # by, status and count, where present
+    others: dict[str, int]  # by, status, count and half (AM or PM), where present
+    tallies: list[str]  # the names of unused columns that could be counts
 
 
 def choose_roles(table: Table, options: Options, notes: list[str]) -> Roles:
@@ -48,13 +53,19 @@ def choose_roles(table: Table, options: Options, notes: list[str]) -> Roles:
         raise ValueError("one column was named twice among time=, by=, status= and count=.")
     if len(time) == 2 and not wide and _is_pair(table, *time[::-1]):
         time.reverse()
-    wide = wide or (len(time) > 1 and not (len(time) == 2 and _is_pair(table, *time)))
+    if len(time) > 1 and not wide and not (len(time) == 2 and _is_pair(table, *time)):
+        _check_alike(table, time)
+        wide = True
     if wide and others:
         raise ValueError("with one column per system, by=, status= and count= do not apply.")
     free = [n for n in free if n not in time]
     if not wide:
         unset = {role for role, name in given.items() if name is None}
         _guess_others(table, free, table.kinds[time[0]] in ("number", "clock"), unset, others)
+        if "status" in unset and "status" not in others and table.kinds[time[0]] == "number":
+            _refuse_unknown_ends(table, time[0], [n for n in free if n != others.get("by")], others)
+        if halves := [n for n in free if _is_half_of(table, n, time[-1])]:
+            others["half"] = halves[0]
     if options.end_label is not None and "status" not in others:
         raise ValueError("end_label= needs status=, the column that holds the label.")
     gaps = bool(options.gaps)
@@ -62,8 +73,11 @@ def choose_roles(table: Table, options: Options, notes: list[str]) -> Roles:
         gaps = options.time is None  # naming the column without gaps=True overrides its name
         if not gaps:
             notes.append("The column is named like gaps between events; if so, pass gaps=True.")
-    roles = Roles(time, wide, gaps, others)
-    notes.append(_describe(table, roles, [n for n in free if n not in others.values()]))
+    unused = [n for n in free if n not in others.values()]
+    uncounted = given["count"] is None and "count" not in others and not wide and not gaps
+    tallies = [table.names[n] for n in unused if uncounted and _could_count(table, n)]
+    roles = Roles(time, wide, gaps, others, tallies)
+    notes.append(_describe(table, roles, unused))
     return roles
 
 
@@ -72,7 +86,8 @@ def _describe(table: Table, roles: Roles, unused: list[int]) -> str:
         f"{'Gaps between events' if roles.gaps else 'Times'} are from {_names(table, roles.time)}"
     )
     text += ", one column per system" * roles.wide
-    for role, what in (("by", "systems"), ("status", "status"), ("count", "counts")):
+    meanings = {"half": "AM and PM", "by": "systems", "status": "status", "count": "counts"}
+    for role, what in meanings.items():
         if role in roles.others:
             text += f"; {what} from {_names(table, [roles.others[role]])}"
     return text + (f"; not used: {_names(table, unused)}." if unused else ".")
@@ -123,12 +138,22 @@ def _named_times(table: Table, time: Any) -> list[int]:
 def _is_pair(table: Table, date: int, clock: int) -> bool:
     first, second = table.kinds[date], table.kinds[clock]
     dated = first == "date" or (first == "number" and _has(table, date, known.DATE))
-    day_zero = table.sample[clock][:1] and table.sample[clock][0].startswith(("1899-", "1900-"))
+    day_zero = re.search(r"\b(1899|1900)[- ]", "".join(table.sample[clock][:1]))
     return dated and bool(
         second in ("clock", "text")
         or day_zero
         or (second == "number" and not _has(table, clock, known.DATE))
     )
+
+
+def _check_alike(table: Table, time: list[int]) -> None:
+    """Refuse to take a day's number and an hour, say, for the times of two systems."""
+    kinds = {table.kinds[n].replace("stamp", "date") for n in time} - {"empty", "text"}
+    if len(kinds) > 1 or all(set(words(table.names[n])) <= known.UNITS for n in time):
+        raise ValueError(
+            f"{_names(table, time)} are neither a date and a time of day, nor the times of several "
+            "systems. If one numbers the days, name it with by= and the other with time=."
+        )
 
 
 def _guess_times(table: Table, free: list[int]) -> list[int]:
@@ -142,8 +167,8 @@ def _guess_times(table: Table, free: list[int]) -> list[int]:
     named = [n for n in named if not _has(table, n, known.DURATION) and not _named_count(table, n)]
     stamps, dates, clocks = holding("stamp"), holding("date"), prefer(holding("clock"))
     # A column called "time" that did not parse is at fault; its neighbour is no substitute.
-    broken = [n for n in holding("text") if _has(table, n, {"time", "times", *known.DATE})]
-    broken = [n for n in broken if any(map(str.isdigit, "".join(table.sample[n])))]
+    unread = [n for n in holding("text") if any(map(str.isdigit, "".join(table.sample[n])))]
+    broken = [n for n in unread if _has(table, n, known.CLOCK | known.DATE)]
     if clocks and not dates:
         dates = [n for n in holding("number") if _has(table, n, known.DATE)]
     if not stamps and len(dates) == len(clocks) == 1 and not _has(table, clocks[0], known.DURATION):
@@ -162,7 +187,9 @@ def _guess_times(table: Table, free: list[int]) -> list[int]:
             clocks += plain
         timed = [n for n in numbers if n in named]
         timed = [n for n in timed if _has(table, n, {"time", "times", "t"})] or timed
-        choices = clocks or timed or plain or numbers
+        if all(_named_count(table, n) for n in numbers):  # counts are no times
+            numbers = unread or numbers
+        choices = clocks or timed or prefer(plain) or numbers
         if broken and not timed and not clocks:
             choices = broken
         elif clocks:
@@ -232,6 +259,40 @@ def _guess_others(
         days = [n for n in free if _named_only(table, n, frozenset({"day"}), known.IDENTIFIER)]
         adopt("by", [n for n in systems or days if repeats(n)] if ages else simulated)
     adopt("count", [n for n in free if _named_count(table, n)])
+
+
+def _refuse_unknown_ends(table: Table, time: int, free: list[int], others: dict[str, int]) -> None:
+    """Stop at end rows under an unusual label, which would otherwise count as events."""
+    statuses = [n for n in free if table.kinds[n] == "text" and len(set(table.sample[n])) == 2]
+    times = pd.to_numeric([cell.replace(",", ".") for cell in table.sample[time]], errors="coerce")
+    for status in statuses:
+        for by in [others["by"]] if "by" in others else [n for n in free if n != status]:
+            sample = pd.DataFrame(
+                {"by": table.sample[by], "label": table.sample[status], "t": times}
+            )
+            label = closing_label(sample)
+            # In a log of arrivals and departures, each label comes once for each customer.
+            if label and sample["by"].nunique() > 2 and sample["by"].value_counts().nunique() > 1:
+                raise ValueError(
+                    f"each {quoted(table.names[by])} ends with one {quoted(label)}. If those "
+                    f"end observation, pass by={table.names[by]!r} and "
+                    f"status={table.names[status]!r}; if they are events, pass status=False."
+                )
+
+
+def _is_half_of(table: Table, n: int, clock: int) -> bool:
+    """Tell whether a column holds the AM or PM that another's 12-hour times lack."""
+    return all(cell.upper() in ("AM", "PM") for cell in table.sample[n]) and all(
+        re.search(r"(^| )(0?[1-9]|1[0-2]):[\d:]+$", cell) for cell in table.sample[clock]
+    )
+
+
+def _could_count(table: Table, n: int) -> bool:
+    cells = table.sample[n]
+    if _has(table, n, known.IDENTIFIER | known.SYSTEM | known.DURATION) or _has_flags(table, n):
+        return False
+    whole = all(re.fullmatch(r"\d{1,6}(\.0)?", cell) for cell in cells)
+    return whole and cells != sorted(cells, key=float)
 
 
 def _has(table: Table, n: int, vocabulary: Any) -> bool:

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from .cells import END, Column, on_lines, quoted, shape
-from .numerals import is_number
+from .numerals import marks_of
 
 SECOND = 10**6  # times are whole microseconds
 DAY = 86_400 * SECOND
@@ -52,9 +52,11 @@ _PATTERNS = [
         r"(?P<year>0000)(?P<month>00)(?P<day>00)t(?P<hour>00)(?P<minute>00)"
         rf"(?:{_SECONDS})?{_ZONE}",
         r"(?P<year>0000)-(?P<month>00)",
+        rf"{_NAME}[- ](?P<year>0000)",
         rf"(?:(?P<days>0{{1,5}}) days?,? )?{_CLOCK}",
     )
 ]
+_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00[.0]*)?|12:00(?::00[.0]*)? ?AM)$", re.IGNORECASE)
 _FIELDS = np.dtype(
     [("year", "i2"), ("month", "i1"), ("day", "i1"), ("time", "i8"), ("offset", "i2"),
      ("either", "?"), ("short", "?"), ("bare", "?"), ("bad", "?")]
@@ -81,13 +83,13 @@ def kind_of(cell: str) -> str:
     form = shape(cell)
     if not form:
         return "empty"
-    if is_number(form):
+    if marks_of(form):
         return "number"
     spans = _spans(form)
     if "year" not in spans:
         return "clock" if spans else "text"
     # Workbooks and databases write a plain date as its midnight.
-    return "stamp" if "hour" in spans and not cell.endswith((" 00:00:00", "T00:00:00")) else "date"
+    return "stamp" if "hour" in spans and not _MIDNIGHT.search(cell) else "date"
 
 
 def parse_clock_times(column: Column) -> np.ndarray:
@@ -121,18 +123,14 @@ def parse_stamps(
         notes.append(f"A date without a time was taken as its first moment ({lines}).")
     if fields["short"].any():
         notes.append("Two-digit years were taken to lie in 1969 to 2068.")
-    days, valid = day_numbers(year, month, day)
-    column.refuse(~valid, f"is not a date in the calendar{order}")
-    days *= DAY
-    days += fields["time"]
-    return days, fields["offset"].copy()
-
-
-def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return days since 1970, and which dates exist."""
     months = ((year.astype(np.int64) - 1970) * 12 + month - 1).view("M8[M]")
     days = months.astype("M8[D]") + (day - 1)
-    return days.view(np.int64), (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    invalid = (month < 1) | (month > 12) | (days.astype("M8[M]") != months)
+    column.refuse(invalid, f"is not a date in the calendar{order}")
+    local = days.view(np.int64)
+    local *= DAY
+    local += fields["time"]
+    return local, fields["offset"].copy()
 
 
 def _is_day_first(column: Column, fields: np.ndarray) -> bool:

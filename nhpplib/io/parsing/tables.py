@@ -7,14 +7,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
 from . import dialect, vocabulary
-from .cells import Column, on_lines, pack, quoted, shape
+from .cells import Column, on_lines, pack, shape
 from .decoding import is_workbook, open_text
 from .dialect import Row, clean, is_value
 from .numerals import marks_of
@@ -108,7 +108,7 @@ class Table:
         packed: dict[int, list[str]] = {n: [] for n in wanted}
         kept = [np.empty(0, np.int64)]
         odd: dict[str, list[int]] = {"comment": [], "short": [], "misfit": []}
-        last: Row = []
+        last: list[Row] = []
         for rows, lines in self._blocks:
             firsts = pack([row[0] if row else "" for row in rows])
             # Most blocks are regular, and skip the row-by-row inspection.
@@ -122,7 +122,7 @@ class Table:
                 for n in wanted:
                     packed[n].append(pack(list(map(itemgetter(n), rows))))
                 kept.append(lines)
-                last = rows[-1]
+                last = (last + rows[-5:])[-5:]
         if odd["misfit"]:
             problem = (
                 f"{on_lines(odd['misfit'])}: the cells do not fit the table's {width} column(s)."
@@ -139,10 +139,10 @@ class Table:
             self._notes.append(f"The last cells are missing on {on_lines(odd['short'])}.")
         lines = np.concatenate(kept)
         columns = {n: Column(self.names[n], packed[n], lines) for n in wanted}
-        label = next((cell for cell in clean(last) if cell), "")
-        if vocabulary.TOTAL.fullmatch(label.casefold().rstrip(":")):
-            self._notes.append(f"Skipped the totals on line {lines[-1]} ({quoted(label)}).")
-            columns = {n: column.where(lines < lines[-1]) for n, column in columns.items()}
+        labels = (next(filter(None, clean(row)), "").casefold().rstrip(":") for row in last[::-1])
+        if totals := len(list(takewhile(vocabulary.TOTAL.fullmatch, labels))):
+            self._notes.append(f"Skipped the totals on {on_lines(lines[-totals:])}.")
+            columns = {n: column.where(lines < lines[-totals]) for n, column in columns.items()}
         return columns
 
     def _regular(self, rows: list[Row], lines: np.ndarray, odd: dict[str, list[int]]) -> Block:

@@ -189,7 +189,11 @@ def _time_of_day(
         micro = parse_clock_times(column)
     else:
         values = parse_numbers(column, options.decimal, hint, notes)
-        if "hour" in known.words(column.name) or 1 <= values.max(initial=0) <= 24:
+        hundredths = np.rint(values % 1 * 100)
+        dotted = set(column.factorize(shapes=True)[1]) <= {"0.00", "00.00"}
+        if dotted and (hundredths < 60).all() and (hundredths % 25).any():
+            form, seconds = "hh.mm", values // 1 * 3600 + hundredths * 60
+        elif "hour" in known.words(column.name) or 1 <= values.max(initial=0) <= 24:
             form, seconds = "hours", values * 3600
         elif np.median(values) < 1 and (values % 1).any():
             form, seconds = "fractions of a day", _whole_if_near(values * 86400)

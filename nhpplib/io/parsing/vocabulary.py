@@ -15,12 +15,13 @@ UNITS = _set(
     "ms s sec secs second seconds min mins minute minutes h hr hrs hour hours d day days "
     "week weeks month months year years"
 )
-DATE = _set("date dates datetime timestamp timestamps datum fecha epoch unix")
+DATE = _set("date dates datetime timestamp timestamps datum fecha epoch unix ts created")
+CLOCK = _set("time times zeit uhrzeit heure hora")
 TIME = (
     DATE
+    | CLOCK
     | (UNITS - _set("s h d"))
-    | _set("time times t age when arrival arrivals arrived miles mileage km cycles zeit uhrzeit")
-    | _set("heure hora tiempo temps departure departures")
+    | _set("t age when arrival arrivals arrived departure departures miles mileage km cycles")
 )
 DURATION = _set("wait waiting service duration response repair handle handling down downtime")
 GAP = re.compile(r"\b(gaps?|inter ?(arrival|event|failure)s?|iat|tbf|between|headways?)\b")
@@ -41,7 +42,7 @@ START_LABELS = _set("start entry begin")
 EVENT_LABELS = _set("event failure failed fail f repair replacement replaced arrival recurrence")
 YES, NO = _set("1 true yes y"), _set("0 false no n")
 MISSING = _set("na nan nat null none") | {"n a"}
-TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt")
+TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|mean|average")
 
 
 def words(text: str) -> list[str]:

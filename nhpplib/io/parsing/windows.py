@@ -40,6 +40,7 @@ def find_windows(
     start: float | None,
     end: float | None,
     width: float,
+    period: float | None,
     options: Options,
     notes: list[str],
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -57,11 +58,13 @@ def find_windows(
         slack = 1e-12 * abs(end) * rows.gaps  # sums of gaps carry rounding
         source.refuse(values > end + slack, f"is after {line.show(end)}, given as end=")
         np.minimum(values, end, out=values)
+        if options.spread and options.rounding == "down" and rows.counts is not None:
+            source.refuse((values == end) & (rows.counts > 0), "begins an interval after end=")
     starts, ends = _marked(rows, values, START), _marked(rows, values, END)
     if (rows.marks != EVENT).any():
         source.refuse(values > ends[owners], "comes after the row that ends its observation")
         source.refuse(values < starts[owners], "comes before the row that starts its observation")
-    low, high = _assumed_window(rows, values, width, options)
+    low, high = _assumed_window(rows, values, width, period, options)
     if start is None or end is None:
         _note_strays(rows, values, notes)
     if (unset := np.isnan(starts)).any():
@@ -109,7 +112,7 @@ def _marked(rows: Rows, values: np.ndarray, mark: int) -> np.ndarray:
 
 
 def _assumed_window(
-    rows: Rows, values: np.ndarray, width: float, options: Options
+    rows: Rows, values: np.ndarray, width: float, period: float | None, options: Options
 ) -> tuple[float, float]:
     line = rows.times
     lead = width * {"down": 0, "nearest": 0.5, "up": 1}[options.rounding]
@@ -122,7 +125,7 @@ def _assumed_window(
         # The same calendar rounding that Events gives timestamps.
         seconds = (line.ruler or Clock("1970")).seconds
         step = next((s for s in (86400, 3600, 60) if (last - first) * seconds >= 2 * s), 1)
-        if options.split in ("day", "week") and line.kind == "stamp":
+        if period and round(period * seconds) % 86400 == 0 and line.kind == "stamp":
             step = 86400
         floor, ceiling = (round(time * seconds, 6) // step for time in (low, last))
         if width:
