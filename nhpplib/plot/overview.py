@@ -41,6 +41,7 @@ def overview(
     lengths = sorted(as_duration(period, events.clock) for period in periods)
     repeated = [length for length in lengths if 3 * length <= span]
     figure = figure or plt.figure()
+    figure.set_layout_engine("constrained")
     figure.set_size_inches(9, 8.5 if repeated else 6)
     rows: Any = [["rate"] * 2, *[["cycle"] * 2] * bool(repeated), ["counts", "gaps"]]
     interpolates = isinstance(fit, NonparametricFit)
@@ -58,7 +59,7 @@ def overview(
         edges = np.linspace(events.start, events.end, bins + 1)
     smooth = not blurred and not interpolates
     _rates(axes["rate"], edges, _binned(fit, events, edges), fit, smooth)
-    axes["rate"].set_title("Rate" + " in one realization" * (len(events) > 1))
+    axes["rate"].set_title("Rate" + " in one realization" * (len(events) > 1), loc="left")
     if repeated:
         _cycle(axes["cycle"], fit, events, repeated[-1], lengths[0])
     fitted_counts(fit, events, axes["counts"]).set_title("Cumulative events")
@@ -117,4 +118,5 @@ def _cycle(ax: Axes, fit: Process, events: Events, period: float, shortest: floa
         ax.xaxis.set_major_formatter(mdates.DateFormatter(form))
     unit = f" {fit.clock.unit_name}" if fit.clock else ""
     unit = unit.removesuffix("s") if period == 1 else unit
-    ax.set(title=f"The average cycle of {period:.4g}{unit}", xlabel="Time in the cycle")
+    ax.set_title(f"The average cycle of {period:.4g}{unit}", loc="left")
+    ax.set_xlabel("Time in the cycle")
