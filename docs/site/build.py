@@ -120,7 +120,8 @@ def reference() -> Iterator[str]:
         if ours and not any(result is other for other in documented):
             documented.append(result)
             path = f"{result.__module__}.{result.__name__}"
-            yield f"```{{eval-rst}}\n.. autoclass:: {path}()\n   :members:\n   :show-inheritance:\n```"
+            options = "\n   :members:\n   :show-inheritance:"
+            yield f"```{{eval-rst}}\n.. autoclass:: {path}(){options}\n```"
     yield "## Commands"
     for command in (module.__name__.rpartition(".")[2] for module in COMMANDS):
         arguments = [sys.executable, "-m", "nhpplib", command, "--help"]
