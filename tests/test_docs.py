@@ -22,7 +22,7 @@ def program(page):
     return code
 
 
-@pytest.mark.parametrize("page", filter(program, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(program, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     script = tmp_path / f"{page.stem}_page.py"
     script.write_text(program(page), "utf-8")
