@@ -169,3 +169,16 @@ def test_mistakes_are_named():
     for periods, words in (("1D", "plain numbers"), ([-1], "positive"), ([1e-9], "unit")):
         with pytest.raises(ValueError, match=words):
             nh.compare(LUNCH.sample(rng=1), periods=periods)
+
+
+def test_the_comparisons_band_covers_where_the_chosen_model_is_too_simple():
+    # The hours in which the rate is low are watched too thinly to be noticed.
+    truth = nh.StepRate([0, 1, 2], [0.5, 4])
+    design = nh.Events([[], []], start=[0, 1], end=2, size=[1, 9])
+    results = [nh.compare(truth.sample_like(design, seed), periods=None) for seed in range(30)]
+    constant = [result for result in results if result.method == "constant"]
+    assert len(constant) >= 5
+    assert all(result.best.band(1)[0] > 0.5 for result in constant)
+    assert np.mean([low <= 0.5 <= high for low, high in (r.band(1) for r in constant)]) >= 0.9
+    with pytest.raises(ValueError, match="nonparametric"):
+        nh.compare(nh.Events([1], end=2)).band(1)

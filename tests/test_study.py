@@ -107,6 +107,13 @@ def test_error_measures_by_hand():
         estimation_errors(nh.StepRate([0, 3], [1]), nh.StepRate([0, 2], [1]))
 
 
+def test_the_mean_error_of_an_unbounded_rate_is_finite():
+    root = nh.fit_power_law(nh.Events([np.exp(-2)], end=1))  # Λ = √t, whose rate is 1 at t = 1/4.
+    errors = estimation_errors(root, nh.StepRate([0, 1], [1]))
+    assert errors["rate_mean"] == pytest.approx(0.5, abs=1e-3)
+    assert errors["rate_max"] == np.inf
+
+
 def test_tolerance_band_takes_the_5th_and_95th_of_100():
     ranks = np.random.default_rng(0).permutation(100) + 1.0
     assert_array_equal(tolerance_band(np.c_[ranks, -ranks]), [[5, -96], [95, -6]])

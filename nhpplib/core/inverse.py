@@ -94,9 +94,11 @@ def linear_inverse(times: Floats, levels: Floats) -> InverseTable:
 
 def quadratic_inverse(knots: Floats, rates: Floats, levels: Floats) -> InverseTable:
     """Invert the integral of a piecewise-linear rate exactly."""
-    # The floor keeps the formula's divisor positive where a piece starts from a rate of zero.
-    half = np.maximum(rates[:-1] / 2, 1e-300)
-    return InverseTable(levels, _quadratic, np.diff(rates) / np.diff(knots) / 2, half, knots[:-1])
+    # The formula divides by each piece's first rate, so a zero is raised by less than rounding.
+    first = np.maximum(rates[:-1], 1e-30 * rates[1:])
+    with np.errstate(all="ignore"):  # Pieces with no events give NaN, and are left out.
+        bend = 2 * (np.diff(rates) / first) / (first * np.diff(knots))
+        return InverseTable(levels, _quadratic, bend, 2 / first, knots[:-1])
 
 
 def cubic_inverse(cumulative: Callable[[Floats], Floats], breaks: Floats) -> InverseTable:
@@ -151,17 +153,20 @@ def _linear(out: Floats, coefficients: Iterator[Any]) -> None:
 
 def _quadratic(out: Floats, coefficients: Iterator[Any]) -> None:
     # The root in the form that stays accurate as the slope goes to zero.
-    divisor = out * next(coefficients)
-    half_rate = next(coefficients)
-    divisor += half_rate * half_rate
+    divisor = next(coefficients)
+    divisor *= out
+    divisor += 1.0
     np.sqrt(np.abs(divisor, out=divisor), out=divisor)
-    divisor += half_rate
+    divisor += 1.0
     out /= divisor
+    del divisor  # The next coefficient reuses its memory, which is in the cache.
+    out *= next(coefficients)
     out += next(coefficients)
 
 
 def _cubic(out: Floats, coefficients: Iterator[Any]) -> None:
-    value = out * next(coefficients)
+    value = next(coefficients)
+    value *= out
     value += next(coefficients)
     value *= out
     value += next(coefficients)

@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
     mass: float
 
     def place(self, y: Floats, out: Floats, ordered: bool = False) -> None:
-        """Write to `out` the times of unit-rate events `y`, which is used as scratch."""
+        """Write to `out` the times of unit-rate events `y`, which is scratch and may be `out`."""
         if y.size:
             if self.base:
                 y += self.base
@@ -48,9 +48,8 @@ def independent(
     for y, cuts in _cut_unit_process(stretch.mass, number, rng, _CHUNK):
         ordered = not cuts.size or cuts[0] == y.size
         if accept is not None:
-            stretch.place(y, times := np.empty(y.size), ordered)
-            kept = np.flatnonzero(accept(times))
-            y, cuts = times[kept], np.searchsorted(kept, cuts)
+            stretch.place(y, y, ordered)
+            y, cuts = _kept(y, cuts, accept(y))
         if filled + y.size > values.size:
             values = np.concatenate([values, np.empty(_CHUNK)])
         if accept is None:
@@ -139,6 +138,11 @@ def repeated_batches(cycle: Stretch, first: int, rng: np.random.Generator) -> It
             index = first + np.searchsorted(cuts, np.arange(y.size), side="right")
             yield np.maximum.accumulate(times + index * (cycle.end - cycle.start)).tolist()
             first += cuts.size
+
+
+def _kept(times: Floats, cuts: Ints, marks: Any) -> tuple[Floats, Ints]:
+    positions = np.flatnonzero(marks)
+    return times[positions], np.searchsorted(positions, cuts)
 
 
 def _enough(mean: float) -> int:

@@ -9,6 +9,7 @@ from .frozen import Floats
 
 Rate = Callable[[Floats], Floats]
 _CHUNK = 2**15
+_BLOCK = 2**13  # A rate makes several temporary arrays of this size.
 _MOST_CANDIDATES = 1e11
 
 
@@ -30,9 +31,13 @@ def acceptance_test(rate: Rate, bound: Rate, rng: np.random.Generator) -> Callab
     """Return a function that marks each candidate with probability rate / bound."""
 
     def accept(t: Floats) -> Any:
-        rates, bounds = rate(t), bound(t)
-        _require_below(t, rates, bounds)
-        return rng.random(t.size) * bounds < rates
+        marks = np.empty(t.size, bool)
+        for begin in range(0, t.size, _BLOCK):
+            block = t[begin : begin + _BLOCK]
+            rates, bounds = rate(block), bound(block)
+            _require_below(block, rates, bounds)
+            marks[begin : begin + _BLOCK] = rng.random(block.size) * bounds < rates
+        return marks
 
     return accept
 

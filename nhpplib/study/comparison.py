@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.clock import as_duration
+from ..core.clock import as_periods
 from ..core.events import Events, check_events
 from ..core.frozen import Floats, Frozen, Seed
 from ..core.process import Process
@@ -136,6 +136,23 @@ class Comparison(Frozen):
 
         return pd.DataFrame(self._rows).astype({"rank": "Int64"}).set_index("method")
 
+    def band(self, t: Any, level: float = 0.95, **options: Any) -> tuple[Any, Any]:
+        """Return pointwise limits (lower, upper) for Λ(t) that allow for a wrong choice of model.
+
+        ``best.band`` takes the chosen model as true, and covers too seldom when it is too simple.
+        These limits also enclose the nonparametric gamma interval, which assumes no model.
+        `options` go to ``best.band``.
+        """
+        free: Any = self._fits.get("nonparametric")
+        if free is None:
+            raise ValueError(
+                "This band needs the nonparametric fit, which does not apply here (see the "
+                "table); best.band gives one that takes the chosen model as true."
+            )
+        chosen: Any = self.best
+        own, wide = chosen.band(t, level, **options), free.band(t, level, method="gamma")
+        return np.minimum(own[0], wide[0]), np.maximum(own[1], wide[1])
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result, without the fits, as plain values for JSON."""
         summary = {"best": self.method, "periods": self.periods, "notes": self.notes}
@@ -218,9 +235,7 @@ def _describe_fit(fit: Process) -> str:
 
 
 def _as_periods(periods: Any, events: Events) -> Periods:
-    several = np.iterable(periods) and not isinstance(periods, str)
-    given = [] if periods is None else periods if several else [periods]
-    lengths = sorted({as_duration(period, events.clock) for period in given}, reverse=True)
+    lengths = sorted(set(as_periods(periods, events.clock).tolist()), reverse=True)
     if lengths and lengths[-1] < (events.end - events.start) / 100_000:
         raise ValueError(
             f"The period {lengths[-1]:.6g} repeats over 100,000 times in the window; check that it "

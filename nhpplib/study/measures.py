@@ -31,12 +31,16 @@ def estimation_errors(fit: Process, truth: Process, *, points: int = 2001) -> di
             f"({truth.start:.12g}, {truth.end:.12g}]; compare processes on one window."
         )
     t = np.linspace(truth.start, truth.end, as_count(points, "points", 2))
-    errors = {}
-    for name in ("rate", "cumulative"):
-        error = np.abs(getattr(fit, name)(t) - getattr(truth, name)(t))
-        errors[f"{name}_mean"] = float(np.trapezoid(error) / (t.size - 1))
-        errors[f"{name}_max"] = float(error.max())
-    return errors
+    rate, gap = np.abs(fit.rate(t) - truth.rate(t)), fit.cumulative(t) - truth.cumulative(t)
+    cells = (rate[1:] + rate[:-1]) / 2
+    # A rate may be infinite at a point, as a power law is at age zero, and still have an integral.
+    cells = np.where(np.isfinite(cells), cells, np.abs(np.diff(gap)) / np.diff(t))
+    return {
+        "rate_mean": float(cells.mean()),
+        "rate_max": float(np.nanmax(rate)),
+        "cumulative_mean": float(np.trapezoid(np.abs(gap)) / (t.size - 1)),
+        "cumulative_max": float(np.abs(gap).max()),
+    }
 
 
 def tolerance_band(curves: Any, level: float = 0.9) -> tuple[Floats, Floats]:
