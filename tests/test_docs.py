@@ -1,7 +1,9 @@
-"""The Python examples in the README and the manual run, top to bottom, in an empty folder."""
+"""The examples in the README and the manual run, top to bottom, outside the checkout."""
 
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -22,20 +24,39 @@ def program(page):
     return code
 
 
-@pytest.mark.parametrize("page", list(filter(program, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
-    script = tmp_path / f"{page.stem}_page.py"
-    script.write_text(program(page), "utf-8")
-    (tmp_path / "empty").mkdir()
+def commands(page):
+    """Return the calls of the nhpplib program in a page's shell blocks."""
+    blocks = [block[3] for block in FENCE.finditer(page.read_text("utf-8")) if block[2] == "sh"]
+    lines = "".join(blocks).splitlines()
+    return [shlex.split(line, comments=True) for line in lines if line.startswith("nhpplib ")]
+
+
+def run(arguments, folder):
     result = subprocess.run(
-        [sys.executable, script],
-        cwd=tmp_path / "empty",
+        [sys.executable, *arguments],
+        cwd=folder,
         env={**os.environ, "MPLBACKEND": "Agg"},
         capture_output=True,
         text=True,
         check=False,
     )
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", list(filter(program, PAGES)), ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path):
+    script = tmp_path / f"{page.stem}_page.py"
+    script.write_text(program(page), "utf-8")
+    (tmp_path / "empty").mkdir()
+    run([script], tmp_path / "empty")
+    # The page's commands may read what its Python wrote, or the data in a clone.
+    shutil.copytree(ROOT / "data", tmp_path / "empty" / "data")
+    for command in commands(page):
+        run(["-m", *command], tmp_path / "empty")
+
+
+def test_the_readme_has_commands_to_run():
+    assert [command[1] for command in commands(PAGES[0])] == ["fit", "simulate"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
