@@ -182,3 +182,11 @@ def test_the_comparisons_band_covers_where_the_chosen_model_is_too_simple():
     assert np.mean([low <= 0.5 <= high for low, high in (r.band(1) for r in constant)]) >= 0.9
     with pytest.raises(ValueError, match="nonparametric"):
         nh.compare(nh.Events([1], end=2)).band(1)
+
+
+def test_monthly_dates_are_not_mistaken_for_a_monthly_cycle():
+    events = nh.Events(pd.date_range("2020-01-01", periods=48, freq="MS").repeat(30))
+    with pytest.raises(ValueError, match="spread=True"):
+        nh.compare(events)
+    with pytest.raises(ValueError, match="spread=True"):
+        nh.diagnose(nh.fit_steps(events, 1), events)

@@ -169,6 +169,18 @@ def as_periods(periods: Any, clock: Clock | None) -> Floats:
     return np.array([as_duration(each, clock) for each in (() if periods is None else periods)])
 
 
+def whole_months(times: Floats, clock: Clock) -> Floats | None:
+    """Return the length of each time's month, if the times are several firsts of months."""
+    elapsed = times * (clock.seconds / 86400)
+    if not times.size or np.abs(elapsed - np.rint(elapsed)).max() > 1e-6:
+        return None
+    days = np.datetime64(clock.origin, "D") + np.rint(elapsed).astype(int)
+    months = days.astype("M8[M]")
+    if (days != months).any() or np.unique(months.astype(int) % 12).size < 2:
+        return None
+    return ((months + 1) - days).astype(float) * 86400 / clock.seconds
+
+
 def describe_window(start: float, end: float, clock: Clock | None) -> str:
     """Spell a window for a summary, with its calendar dates if it has them."""
     text = f"({start:.12g}, {end:.12g}]"

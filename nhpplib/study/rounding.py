@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.clock import Clock, as_duration
+from ..core.clock import Clock, as_duration, whole_months
 from ..core.events import Events
 from ..core.frozen import Floats
 from ..core.process import Process
@@ -47,6 +47,12 @@ def find_step(events: Events, resolution: Any = None) -> float:
         return 0.0 if unrounded else as_duration(resolution, events.clock, "resolution")
     if not events.values.size:
         return 0.0
+    monthly = events.clock and whole_months(events.values, events.clock) is not None
+    if monthly and np.unique(events.values).size >= 12:
+        raise ValueError(
+            "Every event falls on the first of a month. If the dates stand for whole months, read "
+            "them with read_events(..., spread=True); if they are exact, pass resolution='1D'."
+        )
     unit = events.clock.seconds if events.clock else 1
     for scale in _SCALES:
         if _whole(events.values[:_LOOKED_AT], unit * scale) and _whole(events.values, unit * scale):

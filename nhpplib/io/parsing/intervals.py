@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.clock import whole_months
 from .options import Options
 from .rows import EVENT, Rows
 
@@ -68,11 +69,5 @@ def _divides(width: float, values: np.ndarray) -> bool:
 
 def month_lengths(rows: Rows) -> np.ndarray | None:
     """Return the length of each row's month, if the times are several firsts of months."""
-    clock, values = rows.times.clock, rows.times.values
-    if clock is None or rows.gaps or not values.size or not _divides(86400 / clock.seconds, values):
-        return None
-    days = np.datetime64(clock.origin, "D") + np.rint(values * clock.seconds / 86400).astype(int)
-    months = days.astype("M8[M]")
-    if (days != months).any() or np.unique(months.astype(int) % 12).size < 2:
-        return None
-    return ((months + 1) - days).astype(float) * 86400 / clock.seconds
+    clock = rows.times.clock
+    return None if clock is None or rows.gaps else whole_months(rows.times.values, clock)
