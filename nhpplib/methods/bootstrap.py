@@ -86,7 +86,7 @@ class BootstrapFit(Process):
         """The pilot, slowed if its data sets would be large: that leaves s as it is."""
         pilot, exposure = self._pilot, self.exposure
         expected = float(exposure.at_risk @ np.diff(pilot.cumulative(exposure.edges)))
-        return pilot if expected <= _MOST_EVENTS else Slowed(pilot, _MOST_EVENTS / expected)
+        return pilot if expected <= _MOST_EVENTS else _Slowed(pilot, _MOST_EVENTS / expected)
 
     @cached_property
     def _kept(self) -> dict[tuple[int, int], list[Process]]:
@@ -106,7 +106,7 @@ class BootstrapFit(Process):
         return fits
 
 
-class Slowed(Process):
+class _Slowed(Process):
     """A process at a share of its rate."""
 
     process: Process

@@ -9,7 +9,7 @@ from ..core.events import Events
 from ..core.frozen import Floats, Seed
 from ..core.process import Process
 from ..methods.baselines import StepFit, fit_steps
-from ..methods.bootstrap import Slowed
+from ..methods.bootstrap import _Slowed
 from ..methods.nonparametric import NonparametricFit
 from . import findings as words
 from .cycles import find_periods
@@ -128,7 +128,7 @@ class _Check:
         exposure = self.events.exposure
         count = max(count, exposure.at_risk @ np.diff(source.cumulative(exposure.edges)))
         if count > most:
-            source = Slowed(source, most / count)
+            source = _Slowed(source, most / count)
             self.notes.append(
                 f"The simulated data sets were cut to about {most:,} events each. With so many "
                 "real events, a departure can be certain and yet too small to matter: judge it by "
