@@ -43,7 +43,8 @@ quick: $(RUNTIME) ## The same with few replications, into build/quick
 	@$(RUN) nhpplib reproduce $(OPTIONS) --quick
 
 lab: $(RUNTIME) ## Open the notebooks in JupyterLab
-	PATH="$(abspath $(ENVIRONMENT))/bin:$$PATH" $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks
+	PATH="$(abspath $(ENVIRONMENT))/bin:$$PATH" $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks \
+		$(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh: $(RUNTIME) ## Rewrite the committed notebook outputs, figures and expected verdicts
 	@$(RUN) nhpplib reproduce $(if $(call given,PAPER),,$(basename $(notdir $(wildcard notebooks/*.ipynb)))) $(OPTIONS) --refresh

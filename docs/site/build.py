@@ -120,7 +120,8 @@ def reference() -> Iterator[str]:
         if ours and not any(result is other for other in documented):
             documented.append(result)
             path = f"{result.__module__}.{result.__name__}"
-            options = "\n   :members:\n   :show-inheritance:"
+            # A fit may inherit its bands; what every Process has is documented once, above.
+            options = "\n   :members:\n   :inherited-members: Process\n   :show-inheritance:"
             yield f"```{{eval-rst}}\n.. autoclass:: {path}(){options}\n```"
     yield "## Commands"
     for command in (module.__name__.rpartition(".")[2] for module in COMMANDS):
