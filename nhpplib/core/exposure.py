@@ -60,6 +60,10 @@ class Exposure(Frozen):
         inside = (np.asarray(t) >= self.edges[0]) & (np.asarray(t) <= self.edges[-1])
         return self.at_risk[self.region(t)] * inside
 
+    def expected(self, cumulative: Callable[[Floats], Floats]) -> float:
+        """Return the number of events that a process with this `cumulative` expects to be seen."""
+        return float(self.at_risk @ np.diff(cumulative(self.edges)))
+
     def integral(self, t: Any, cumulative: Callable[[Floats], Floats] = np.asarray) -> Floats:
         """Return the time observed up to each `t`, summed over systems.
 

@@ -222,8 +222,7 @@ class Process(Frozen, ABC):
     def log_likelihood(self, events: Events) -> float:
         """Return Σ log λ(tᵢ) − ∫ k(t) λ(t) dt, where k(t) systems are observed at time t."""
         self._check_covers(events)
-        exposure = events.exposure
-        expected = exposure.at_risk @ np.diff(self.cumulative(exposure.edges))
+        expected = events.exposure.expected(self.cumulative)
         with np.errstate(divide="ignore"):
             return float(np.log(self.rate(events.times)).sum() - expected)
 

@@ -84,8 +84,8 @@ class BootstrapFit(Process):
     @cached_property
     def _source(self) -> Process:
         """The pilot, slowed if its data sets would be large: that leaves s as it is."""
-        pilot, exposure = self._pilot, self.exposure
-        expected = float(exposure.at_risk @ np.diff(pilot.cumulative(exposure.edges)))
+        pilot = self._pilot
+        expected = self.exposure.expected(pilot.cumulative)
         return pilot if expected <= _MOST_EVENTS else _Slowed(pilot, _MOST_EVENTS / expected)
 
     @cached_property

@@ -119,7 +119,7 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
         cells = tuple(Cells(*map(np.array, arrays)) for arrays in cells)
         place = {"origin": origin, "start": exposure.edges[0], "end": exposure.edges[-1]}
         shape, events = Multiresolution(curves, 1.0, **place), cells[0].counts.sum()
-        seen = exposure.at_risk @ np.diff(shape._cumulative(exposure.edges))
+        seen = exposure.expected(shape._cumulative)
         super().__init__(curves, events and events / seen, clock=clock, **place)
         self._set(exposure=exposure, cells=cells, curve=curve)
         self._set(given=tuple(given), strictness=strictness)

@@ -241,7 +241,7 @@ def _systems(shape: MonotonePolynomial, exposure: Exposure) -> float:
     """Return ∫ k dR, the number of systems observed, averaged with the rate as weight."""
     if len(exposure) == 1:
         return float(exposure.at_risk[0])
-    return float(exposure.at_risk @ np.diff(shape(_scaled(exposure.edges, exposure))))
+    return exposure.expected(lambda t: shape(_scaled(t, exposure)))
 
 
 def _by_information(

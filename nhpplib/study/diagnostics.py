@@ -70,8 +70,7 @@ def diagnose(
     check_level(level)
     needed = int(np.ceil(1 / (1 - level) - 1e-9)) - 1
     number = as_count(replications, f"replications, at level {level:g},", max(needed, 19))
-    step, exposure = find_step(events, resolution), events.exposure
-    expected = exposure.at_risk @ np.diff(fit.cumulative(exposure.edges))
+    step, expected = find_step(events, resolution), events.exposure.expected(fit.cumulative)
     if max(events.values.size, expected) < _FEWEST_EVENTS:
         rows = [_row(test, "", "too few events") for test in TESTS]
         text = f"With {events.values.size} event(s), nothing can be tested."
@@ -125,10 +124,9 @@ class _Check:
         source, count, most = self.model, self.events.values.size, _MOST_EVENTS
         if isinstance(source, StepFit) and not self.rate_free:
             most = max(most, source.rates.size**2)  # Or the refits would follow their noise.
-        exposure = self.events.exposure
-        count = max(count, exposure.at_risk @ np.diff(source.cumulative(exposure.edges)))
-        if count > most:
-            source = _Slowed(source, most / count)
+        size = max(count, self.events.exposure.expected(source.cumulative))
+        if size > most:
+            source = _Slowed(source, most / size)
             self.notes.append(
                 f"The simulated data sets were cut to about {most:,} events each. With so many "
                 "real events, a departure can be certain and yet too small to matter: judge it by "

@@ -28,7 +28,7 @@ class Residuals:
     def pooled(self, model: Process, events: Events) -> dict[str, Measure]:
         """Measure the pooled events, which shows the faults of the rate."""
         exposure, n = events.exposure, events.values.size
-        total = max(float(exposure.at_risk @ np.diff(model.cumulative(exposure.edges))), 1e-12)
+        total = max(exposure.expected(model.cumulative), 1e-12)
         rescaled = exposure.integral(events.times, model.cumulative)
         distance = max(np.abs(np.arange(0.5, n) - rescaled).max(initial=0) + 0.5, abs(n - total))
         drift = (rescaled / total - 0.5).sum() / max(n, 1)
