@@ -68,11 +68,12 @@ def judge(
     erratum = erratum.rstrip(".")
     if corrected.low <= float(printed) <= corrected.high:
         return "corrected", corrected, f"Erratum: {erratum}. As written: {_span(as_written)}."
-    return "differs", as_written, f"Also outside {_span(corrected)}, with the erratum: {erratum}."
+    missed = _span(corrected, 7)  # Fewer digits can make a near miss look like a hit.
+    return "differs", as_written, f"Also outside {missed}, with the erratum: {erratum}."
 
 
-def _span(interval: Interval) -> str:
-    return f"[{format_number(interval.low, 5)}, {format_number(interval.high, 5)}]"
+def _span(interval: Interval, digits: int = 5) -> str:
+    return f"[{format_number(interval.low, digits)}, {format_number(interval.high, digits)}]"
 
 
 def format_number(value: float, digits: int) -> str:
