@@ -1,6 +1,7 @@
 """compare: its folds, its score, the periods it finds, and what it chooses."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 
 import nhpplib as nh
 from nhpplib.analysis import comparison
+from nhpplib.analysis.evidence import weigh
+from nhpplib.analysis.ranking import rank
 from nhpplib.analysis.scoring import Fold, Scorer, folds
 from nhpplib.methods.eptf.periods import find_periods
 from nhpplib.methods.table import Method
@@ -86,7 +89,7 @@ def test_no_fit_gains_by_memorizing_bursts():
     parents = nh.StepRate([0, 100], [2]).sample(rng=13).times
     times = parents[:, None] + np.random.default_rng(13).uniform(0, 0.002, (parents.size, 6))
     result = nh.compare(nh.Events(times.ravel(), end=100.002))
-    assert "whole bursts" in result.notes[-1]
+    assert "whole bursts" in str(result)
     assert result.method == "constant" and result.table.score["nonparametric"] < 0
 
 
@@ -186,10 +189,10 @@ def test_the_comparisons_band_covers_where_the_chosen_model_is_too_simple():
 
 
 def test_the_band_takes_the_same_arguments_whichever_method_won():
-    result = nh.compare(DAILY.sample(rng=3))
+    rising = nh.EPTF([2, 0.1], [1.0], [0.0], [1.0], end=20)  # Every method beats a constant.
+    result = nh.compare(rising.sample(rng=3))
     for name, fit in result.fits.items():
-        rows = sorted(result._rows, key=lambda row: row.method != name)
-        other = comparison.Comparison(rows, dict(result.fits), result.periods, [])
+        other = result.without(*set(result.fits) - {name, "constant"})
         assert other.best is fit
         for options in ({}, {"rng": 1}, {"method": "exact"}):
             lower, upper = other.band([5, 20], 0.9, replications=5, **options)
@@ -214,3 +217,119 @@ def test_monthly_dates_are_not_mistaken_for_a_monthly_cycle():
         nh.compare(events)
     with pytest.raises(ValueError, match="spread=True"):
         nh.diagnose(nh.fit_steps(events, 1), events)
+
+
+def made_up_choice(behind, parameters, evidence, closed=()):
+    """Choose among fits that lie so many standard errors behind the top."""
+    noise = np.array([0.5, -0.5, 0.5, -0.5, 0])  # Its sum has a standard error of 1.
+    scores = {}
+    fits = {}
+    for name, gap in behind.items():
+        scores[name] = [noise - [0, 0, 0, 0, gap] if gap else 0 * noise]
+        fits[name] = SimpleNamespace(
+            n_parameters=parameters[name],
+            has_closed_hours=name in closed,
+            follows_own_data=False,
+            description="",
+        )
+    return rank(scores, fits, evidence)[0].method
+
+
+@pytest.mark.parametrize(
+    ("constant_behind", "evidence", "chosen"),
+    [
+        (0.9, {}, "constant"),
+        (1.1, {}, "spline"),
+        (1.9, {"constant": -0.9, "eptf": -0.5, "spline": 0}, "constant"),
+        (2.1, {"constant": 0, "eptf": -0.5, "spline": 0}, "eptf"),
+        (0.1, {"constant": -1.1, "eptf": -0.5, "spline": 0}, "eptf"),
+        (0.1, {"constant": -1.1, "eptf": -1.1, "spline": 0}, "spline"),
+    ],
+)
+def test_the_choice_by_hand(constant_behind, evidence, chosen):
+    behind = {"spline": 0, "steps": 0.5, "eptf": 1.5, "constant": constant_behind}
+    parameters = {"spline": 6, "steps": 2, "eptf": 3, "constant": 1}
+    assert made_up_choice(behind, parameters, evidence) == chosen
+
+
+@pytest.mark.parametrize(("gap", "chosen"), [(1.9, "interpolant"), (2.1, "spline")])
+def test_closed_hours_go_to_the_interpolant_unless_it_is_clearly_behind(gap, chosen):
+    behind = {"spline": 0, "interpolant": gap, "constant": 0.5}
+    parameters = {"spline": 4, "interpolant": 9, "constant": 1}
+    assert made_up_choice(behind, parameters, {}, closed=["spline", "interpolant"]) == chosen
+
+
+def test_the_evidence_for_a_constant_by_hand():
+    events = nh.StepRate([0, 10], [10]).sample(rng=1)
+    n = events.times.size
+    evidence = weigh(dict(nh.compare(events).fits), events, ())
+    assert evidence["constant"] == pytest.approx(n * np.log(n / 10) - n - np.log(np.log(n)))
+    assert "steps" not in evidence
+
+
+def not_for_the_likelihood(kind):
+    rng = np.random.default_rng(15)
+    steady = rng.uniform(0, 128, 1500)
+    if kind == "few":
+        return nh.Events(np.sort(steady[:29]), end=128)
+    if kind == "counts":
+        days = pd.date_range("2025-01-01", periods=40)
+        return nh.read_events(pd.DataFrame({"day": days, "count": rng.poisson(9, 40)}), rng=1)
+    if kind == "busy days":
+        counts = rng.poisson(rng.gamma(3, 5, 128))
+        return nh.Events(np.sort(np.arange(128).repeat(counts) + rng.random(counts.sum())), end=128)
+
+    # Echoes too few to raise the dispersion clearly, in one record or in each of six.
+    records = [np.sort(np.r_[part, part[:9] + 1e-4]) for part in steady[:360].reshape(6, 60)]
+    return nh.Events(records if kind == "six with echoes" else np.sort(np.r_[*records]), end=129)
+
+
+@pytest.mark.parametrize("kind", ["few", "counts", "busy days", "echoes", "six with echoes"])
+def test_the_likelihood_is_not_asked_where_it_would_mislead(kind):
+    notes = nh.compare(not_for_the_likelihood(kind), periods=None).notes
+    assert "within one standard error" in notes[-1]
+
+
+def test_the_likelihood_sees_a_shape_that_held_out_events_miss():
+    truth = nh.LinearRate([0, 1, 2], [45, 5, 45])
+    results = [nh.compare(truth.sample(rng=seed), periods=None) for seed in range(20)]
+    assert "likelihood of all the events" in results[0].notes[-1]
+
+    rows = [result.table.loc["constant"] for result in results]
+    held_out_alone = sum(row["behind"] <= row["behind_error"] for row in rows)
+    assert sum(result.method == "constant" for result in results) < held_out_alone
+
+
+def test_leaving_a_method_out_is_the_same_as_never_trying_it(monkeypatch):
+    events = nh.StepRate([0, 0.7, 0.71, 1], [200, 8000, 200]).sample(rng=5)
+    result = nh.compare(events)
+    others = [method for method in comparison.METHODS if method.name != result.method]
+    again = result.without(result.method)
+    assert result.method not in again.fits and result.method in result.fits
+
+    monkeypatch.setattr(comparison, "METHODS", others)
+    untried = nh.compare(events)
+    assert again.method == untried.method
+    pd.testing.assert_frame_equal(again.table, untried.table)
+    assert result.without().to_dict() == result.to_dict()
+
+
+@pytest.mark.parametrize("name", ["constant", "splines", ["spline"]])
+def test_only_a_known_method_can_be_left_out(name):
+    with pytest.raises(ValueError, match=r"Name any of .*spline"):
+        nh.compare(LUNCH.sample(rng=1)).without(name)
+
+
+def test_the_comparisons_rate_band_covers_a_trend_that_went_unnoticed():
+    truth = nh.LinearRate([0, 1], [35, 65])
+    results = [nh.compare(truth.sample(rng=seed), periods=None) for seed in range(20)]
+    constant = [result for result in results if result.method == "constant"]
+    assert len(constant) >= 10
+
+    def coverage(bands):
+        return np.mean([low <= 35 <= high for low, high in bands])
+
+    assert coverage(result.best.rate_band(0) for result in constant) < 0.6
+    assert coverage(result.rate_band(0) for result in constant) >= 0.9
+    with pytest.raises(ValueError, match="needs the spline"):
+        results[0].without("spline").rate_band(0)

@@ -209,6 +209,13 @@ def test_the_scorecard_needs_a_row_for_every_printed_value(report):
     ]
 
 
+def test_another_reading_is_tried_without_touching_the_scorecard(report):
+    assert report.passes("T", "mean", exact(2.504))
+    assert not report.passes("T", "mean", exact(2.506))
+    assert not report.passes("U", "b", exact(1))
+    assert "0 of 4 claims" in repr(report)
+
+
 def test_experiments_are_counted_apart_from_the_rest(report):
     report.claim("T", "mean", exact(2.5), substitute="BIC")
     report.claim("T", "max", exact(9))

@@ -277,3 +277,14 @@ def test_the_route_that_fit_names_works(run, name, total):
     path = shlex.quote(str(INPUTS / name))
     assert "`nhpplib simulate FILE`" in run(f"fit {path}", 2)[1]
     assert f"{total} expected events" in run(f"simulate {path}")[1]
+
+
+def test_the_reading_is_explained_only_on_request(read, capsys):
+    table = "slot,calls_per_hour,clerk|8:00-8:30,6,A|8:30-9:00,10,B"
+    assert read(table).total == 8
+    assert capsys.readouterr().out == ""
+
+    assert read(table, verbose=True).total == 8
+    account = capsys.readouterr().out
+    assert "Not used: 'clerk'" in account
+    assert "hours since midnight" in account

@@ -13,7 +13,7 @@ import nbformat
 from sphinx.cmd.build import build_main
 
 from nhpplib import Fit
-from nhpplib.analysis.comparison import Comparison
+from nhpplib.analysis.comparison_result import Comparison
 from nhpplib.analysis.findings import Diagnosis
 from nhpplib.analysis.overdispersion.model import Overdispersed
 from nhpplib.cli import COMMANDS

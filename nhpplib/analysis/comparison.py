@@ -1,8 +1,6 @@
 """Fit every method that applies, and rank them on events that they were not shown."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from types import MappingProxyType
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,19 +11,20 @@ from ..core.counts import most_parameters
 from ..core.cycles import nested
 from ..core.errors import InputError
 from ..core.events import Events, check_events
-from ..core.fit import Fit, Limits, Periods
-from ..core.frozen import Floats, Frozen, Seed
+from ..core.fit import Fit, Periods
+from ..core.frozen import Floats, Seed
 from ..core.placement import placed, with_counts
 from ..core.spreading import is_coarse, spread_evenly
-from ..core.text import paragraphs, plain_values
 from ..methods.eptf.periods import find_periods
 from ..methods.steps import fit_intervals
 from ..methods.table import METHODS, Method
 from .bridging import check_bridges
+from .comparison_result import Comparison
 from .count_folds import deal_counts, score_counts
 from .effort import has_many_cycles
+from .evidence import weigh
 from .progress import report
-from .ranking import BASELINE, Row, rank
+from .ranking import BASELINE
 from .residuals import find_bursts
 from .rounding import describe_length, rounding_step
 from .scoring import FOLDS, Fold, Scorer, by_region, folds, holds_out_realizations, subset
@@ -46,14 +45,15 @@ _DOES_NOT_APPLY = (InputError, np.linalg.LinAlgError)
 
 def compare(
     events: Events, *, periods: Any = "auto", rng: Seed = None, resolution: Any = None
-) -> "Comparison":
+) -> Comparison:
     """Fit a constant rate and each method that applies, and choose one by cross-validation.
 
     Each method is tuned and fitted on four fifths of the data and predicts the rest, five times.
     Its score is the Poisson log-likelihood of the held-out counts, Σ (n log m − m) over cells
     that expect m events and hold n, averaged over cells of many widths. That needs only Λ, so it
-    is fair to a fit whose rate is spiky or has jumps. Of the methods within one standard error
-    of the top score, the one with the fewest parameters is chosen.
+    is fair to a fit whose rate is spiky or has jumps. Of the methods whose distance from the top
+    score could be noise, the one with the fewest parameters is chosen. If the events seem Poisson,
+    their likelihood first rules out those that are clearly too simple.
 
     Of events that were only counted, the counts alone are used, and the cells are their intervals.
 
@@ -110,128 +110,13 @@ def compare(
             report("scoring the methods on each fold", done, FOLDS)
             _score_fold(fold, score, periods, held, scores, reasons)
 
-    rows = rank(scores, fits)
-    for method in METHODS:
-        if method.name in reasons:
-            rows.append(Row(method.name, note=reasons[method.name]))
+    evidence = weigh(fits, events, periods)
 
     # For the band, the counts themselves take the place of the nonparametric fit.
-    model_free = None
+    model_free = fits.get("nonparametric")
     if events.intervals is not None and not events.exposure.gaps.size:
         model_free = fit_intervals(events)
-    return Comparison(rows, fits, periods, notes, model_free)
-
-
-class Comparison(Frozen):
-    """The result of `compare`; print it for a report.
-
-    Attributes
-    ----------
-    best : Fit
-        The chosen method's fit to all the events.
-    method : str
-        Its name.
-    periods : tuple of float
-        The periods used, longest first, in the events' unit.
-    notes : tuple of str
-        How the comparison was made.
-    """
-
-    best: Fit
-    method: str
-    periods: Periods
-    notes: tuple[str, ...]
-    _rows: list[Row]
-    _fits: dict[str, Fit]
-    _model_free: Fit | None
-
-    def __init__(
-        self,
-        rows: list[Row],
-        fits: dict[str, Fit],
-        periods: Periods,
-        notes: list[str],
-        model_free: Fit | None = None,
-    ) -> None:
-        method = rows[0].method
-        self._set(best=fits[method], method=method, periods=periods, notes=tuple(notes))
-        self._set(_rows=rows, _fits=fits, _model_free=model_free or fits.get("nonparametric"))
-
-    @property
-    def fits(self) -> Mapping[str, Fit]:
-        """Each method's fit to all the events, by name, if it has one."""
-        return MappingProxyType(self._fits)
-
-    @property
-    def table(self) -> Any:
-        """A DataFrame with a row per method: the chosen one, then the rest by `score`.
-
-        `behind` is the distance from the top score, and `behind_error` its standard error. A
-        method that does not apply has no `rank` or score, and its `note` says why.
-        """
-        import pandas as pd
-
-        table = pd.DataFrame(self._rows).astype({"rank": "Int64"})
-        return table.set_index("method")
-
-    def band(self, t: Any, level: float = 0.95, rng: Seed = None, **options: Any) -> Limits:
-        """Return pointwise limits (lower, upper) for Λ(t) that allow for a wrong choice of model.
-
-        ``best.band`` takes the chosen model as true, and covers too seldom when it is too simple.
-        These limits also enclose the nonparametric gamma interval, which assumes no model.
-        For counts, that is the gamma interval of their running total.
-
-        The arguments are those of `Fit.band`, whichever method was chosen. ``method=`` names one
-        more nonparametric interval to enclose.
-        """
-        model_free = self._model_free
-        if model_free is None:
-            raise InputError(
-                "This band needs the nonparametric fit, which does not apply here (see the "
-                "table); best.band gives one that takes the chosen model as true."
-            )
-
-        # Steps have the gamma interval only, and take no name for it.
-        gamma = "gamma" if model_free.follows_own_data else None
-        bands = [model_free.band(t, level, method=gamma)]
-        if self.best is not model_free and (method := options.pop("method", None)):
-            bands.append(model_free.band(t, level, method=method))
-        bands.append(self.best.band(t, level, rng, **options))
-
-        lowers, uppers = zip(*bands, strict=True)
-        return np.min(lowers, axis=0), np.max(uppers, axis=0)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result, without the fits, as plain values for JSON."""
-        return plain_values(
-            {
-                "best": self.method,
-                "periods": self.periods,
-                "notes": self.notes,
-                "methods": [row._asdict() for row in self._rows],
-            }
-        )
-
-    def __repr__(self) -> str:
-        lines = [
-            f"Comparison: {self.method} is chosen",
-            "",
-            f"  {'method':<17}{'score':>10}{'behind the top':>20}  model",
-        ]
-        left_out = defaultdict(list)
-        for row in self._rows:
-            if row.rank is None:
-                left_out[row.note].append(row.method)
-                continue
-            behind = f"{row.behind:,.1f} ± {row.behind_error:,.1f}" if row.behind > 0 else ""
-            lines.append(f"  {row.method:<17}{row.score:>z10,.1f}{behind:>20}  {row.note}")
-
-        # Methods that fail for one reason share a sentence.
-        reasons = []
-        for reason, names in left_out.items():
-            verb = "does" if len(names) == 1 else "do"
-            reasons.append(f"{', '.join(names)} {verb} not apply. {reason}")
-        return "\n".join([*lines, "", *paragraphs([*reasons, *self.notes])])
+    return Comparison(fits, scores, evidence, reasons, periods, notes, model_free)
 
 
 def _fit_all(events: Events, periods: Periods, reasons: dict[str, str]) -> dict[str, Fit]:
@@ -354,7 +239,7 @@ def _split_counts(
 def _describe_score(held_out: str) -> str:
     return (
         f"The score is the gain over a constant rate in held-out log-likelihood, from {FOLDS} "
-        f"folds of {held_out}. The simplest fit within one standard error of the top is chosen."
+        f"folds of {held_out}."
     )
 
 

@@ -12,6 +12,7 @@ BASELINE = "constant"
 """The method that always applies, and from which the scores are counted."""
 
 _DIGITS = 6  # Two methods can give the same fit; rounding error must not tell them apart.
+_CLEAR_EVIDENCE = 1  # In log-likelihood, which is the customary 2 of an information criterion.
 
 
 class Row(NamedTuple):
@@ -31,30 +32,62 @@ class _Gain(NamedTuple):
     error: float
 
 
-def rank(scores: dict[str, list[Floats]], fits: dict[str, Fit]) -> list[Row]:
-    """Put first the simplest fit whose distance from the top could be noise, then go by score.
+def rank(
+    scores: dict[str, list[Floats]], fits: dict[str, Fit], evidence: dict[str, float]
+) -> list[Row]:
+    """Put the chosen fit first, and then go by score.
 
-    `scores` holds what `Scorer.score` gave each method in each fold.
+    `scores` holds what `Scorer.score` gave each method in each fold. `evidence` is from `weigh`.
     """
     gains = {name: _gain(scores[name], scores[BASELINE]) for name in scores}
     by_score = sorted(scores, key=lambda name: -gains[name].value)
     top = by_score[0]
-    behind = {name: _gain(scores[top], scores[name]) for name in scores}
-
-    close = [name for name in by_score if behind[name].value <= behind[name].error]
-
-    # A few arrivals in closed hours cost little score, but would spoil a simulation.
-    if fits[top].has_closed_hours:
-        closing = [name for name in close if fits[name].has_closed_hours]
-        chosen = min(closing, key=lambda name: fits[name].n_parameters)
-    else:
-        chosen = min(close, key=lambda name: _complexity(name, fits[name]))
+    behind = {name: _gain(scores[top], scores[name]) for name in by_score}
+    chosen = _choose(behind, fits, evidence)
 
     by_score.remove(chosen)
     rows = []
     for place, name in enumerate([chosen, *by_score], start=1):
         rows.append(Row(name, place, *gains[name], *behind[name], fits[name].description))
     return rows
+
+
+def describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
+    """Say which of the rules in `_choose` gave this ranking."""
+    top = next(row.method for row in rows if row.behind == 0)
+    if fits[top].has_closed_hours:
+        return (
+            "The top fit has closed hours, so the choice is among those that have them too and "
+            "lie within two standard errors of it."
+        )
+    if evidence:
+        return (
+            "Of the fits within two standard errors of the top, the simplest is chosen that the "
+            "likelihood of all the events does not rule out."
+        )
+    return "The simplest fit within one standard error of the top is chosen."
+
+
+def _choose(behind: dict[str, _Gain], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
+    """Return the simplest fit whose distance from the top, which comes first, could be noise."""
+
+    def within(errors: int) -> list[str]:
+        return [name for name, gap in behind.items() if gap.value <= errors * gap.error]
+
+    # A few arrivals in closed hours cost little score, but would spoil a simulation. Free pieces
+    # go first here, since they open and close at the very events.
+    top = next(iter(behind))
+    if fits[top].has_closed_hours:
+        closing = [name for name in within(2) if fits[name].has_closed_hours]
+        return min(closing, key=_has_formula)
+
+    # With the likelihood to weed them out, more fits can be let in.
+    contenders = within(2) if evidence else within(1)
+    weighed = [name for name in contenders if name in evidence]
+    if weighed:
+        best = max(evidence[name] for name in weighed)
+        contenders = [name for name in weighed if evidence[name] >= best - _CLEAR_EVIDENCE]
+    return min(contenders, key=lambda name: _complexity(name, fits[name]))
 
 
 def _gain(folds: list[Floats], rival_folds: list[Floats]) -> _Gain:
@@ -72,9 +105,12 @@ def _gain(folds: list[Floats], rival_folds: list[Floats]) -> _Gain:
 
 def _complexity(name: str, fit: Fit) -> tuple[float, bool]:
     """Order fits: the baseline, formulas by size, free pieces, and last a copy of the data."""
-    method = next(method for method in METHODS if method.name == name)
     if name == BASELINE:
         return 0, False
-    if method.has_formula:
+    if _has_formula(name):
         return fit.n_parameters, False
     return np.inf, fit.follows_own_data
+
+
+def _has_formula(name: str) -> bool:
+    return next(method.has_formula for method in METHODS if method.name == name)

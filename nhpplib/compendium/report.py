@@ -194,6 +194,14 @@ class Report:
             note = claims.NO_EVIDENCE
         self._rows[item, quantity] = row._replace(note=f"{row.note} {note}".strip())
 
+    def passes(self, item: str, quantity: str, interval: Interval) -> bool:
+        """Tell whether `claim` would call a printed value reproduced, and record nothing.
+
+        This is for weighing other readings of a paper than the one on the scorecard.
+        """
+        row = judge(self._lookup(item, quantity), interval, Reading())
+        return row.verdict == "reproduced"
+
     def not_checkable(
         self, item: str, quantity: str | None = None, *, note: str, value: float = np.nan
     ) -> None:

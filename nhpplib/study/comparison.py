@@ -1,5 +1,5 @@
 """Keeps the released import path of `Comparison` working."""
 
-from ..analysis.comparison import Comparison
+from ..analysis.comparison_result import Comparison
 
 __all__ = ["Comparison"]

@@ -80,6 +80,7 @@ def read_rates(
     encoding: str | None = None,
     sheet: str | int | None = None,
     header_line: int | None = None,
+    verbose: bool = False,
 ) -> StepRate:
     """Read a table of intervals with their mean counts, rates or mean gaps.
 
@@ -110,6 +111,8 @@ def read_rates(
         The date from which undated times count. It gives the rate a clock.
     where, zone, dayfirst, date_format, decimal, encoding, sheet, header_line : optional
         As in `read_events`.
+    verbose : bool, default False
+        Print which columns were used, what their values were taken for, and the unit of time.
 
     Returns
     -------
@@ -126,7 +129,12 @@ def read_rates(
     >>> read_rates(table)
     StepRate on (8, 10]: 13 expected events; 3 step(s), rates 0 to 10
     """
-    return read_rate_table(**locals()).rate
+    options = dict(locals())
+    del options["verbose"]
+    table = read_rate_table(**options)
+    if verbose:
+        print(*table.notes, sep="\n")
+    return table.rate
 
 
 def read_rate_table(

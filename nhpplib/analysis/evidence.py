@@ -1,0 +1,49 @@
+"""What the likelihood of all the events says of each formula, where it can be believed.
+
+Held-out scores are robust but noisy: with 50 events they often cannot tell a hump from a constant.
+The likelihood can, but it takes every burst or busy day for a change of the rate.
+"""
+
+import numpy as np
+
+from ..core.events import Events
+from ..core.fit import Fit, Periods
+from ..methods.spline import SplineFit
+from ..methods.table import METHODS
+from .residuals import find_bursts
+from .scoring import by_region
+
+_FEWEST_EVENTS = 30  # With fewer, it finds a trend in too many steady records.
+_MOST_EVENTS = 20_000  # With more, held-out events are enough.
+
+
+def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, float]:
+    """Return each formula's log-likelihood less log log n for each parameter; or nothing.
+
+    That is the criterion of Hannan and Quinn (1979), which lies between AIC and BIC. Fits that
+    place their own pieces have no count of parameters to charge for, and are left out.
+    """
+    count = events.values.size
+    if not _FEWEST_EVENTS <= count <= _MOST_EVENTS:
+        return {}
+    if not _seem_poisson(events, periods, fits.get("spline")):
+        return {}
+
+    price = np.log(np.log(count))
+    evidence = {}
+    for method in METHODS:
+        if method.has_formula and method.name in fits:
+            fit = fits[method.name]
+            evidence[method.name] = fit.log_likelihood(events) - price * fit.n_parameters
+    return evidence
+
+
+def _seem_poisson(events: Events, periods: Periods, spline: Fit | None) -> bool:
+    """Tell whether these are recorded times, with no sign of bursts or of overdispersion."""
+    if events.intervals is not None:
+        return False
+
+    # The spline has measured the dispersion already, for its smoothing.
+    if not isinstance(spline, SplineFit) or spline.dispersion.slow > 1:
+        return False
+    return find_bursts(by_region(events), periods) is None
