@@ -264,7 +264,7 @@ def test_the_evidence_for_a_constant_by_hand():
     n = events.times.size
     evidence = weigh(dict(nh.compare(events).fits), events, ())
     assert evidence["constant"] == pytest.approx(n * np.log(n / 10) - n - np.log(np.log(n)))
-    assert "steps" not in evidence
+    assert "nonparametric" not in evidence
 
 
 def not_for_the_likelihood(kind):
@@ -298,6 +298,13 @@ def test_the_likelihood_sees_a_shape_that_held_out_events_miss():
     rows = [result.table.loc["constant"] for result in results]
     held_out_alone = sum(row["behind"] <= row["behind_error"] for row in rows)
     assert sum(result.method == "constant" for result in results) < held_out_alone
+
+
+def test_a_change_point_is_not_smoothed_over():
+    truth = nh.StepRate([0, 0.62, 1], [540, 180])
+    bests = [nh.compare(truth.sample(rng=seed), periods=None).best for seed in range(12)]
+    drops = [best.rate(0.6) - best.rate(0.64) for best in bests]
+    assert np.mean(drops) > 2 / 3 * (540 - 180)
 
 
 def test_leaving_a_method_out_is_the_same_as_never_trying_it(monkeypatch):

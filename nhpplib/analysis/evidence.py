@@ -1,4 +1,4 @@
-"""What the likelihood of all the events says of each formula, where it can be believed.
+"""What the likelihood of all the events says of each fit, where it can be believed.
 
 Held-out scores are robust but noisy: with 50 events they often cannot tell a hump from a constant.
 The likelihood can, but it takes every burst or busy day for a change of the rate.
@@ -15,13 +15,14 @@ from .scoring import by_region
 
 _FEWEST_EVENTS = 30  # With fewer, it finds a trend in too many steady records.
 _MOST_EVENTS = 20_000  # With more, held-out events are enough.
+_SURCHARGE = 1.5  # On the parameters of a fit that has also searched for its pieces.
 
 
 def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, float]:
-    """Return each formula's log-likelihood less log log n for each parameter; or nothing.
+    """Return each fit's log-likelihood less log log n for each parameter; or nothing.
 
-    That is the criterion of Hannan and Quinn (1979), which lies between AIC and BIC. Fits that
-    place their own pieces have no count of parameters to charge for, and are left out.
+    That is the criterion of Hannan and Quinn (1979), which lies between AIC and BIC. A fit that
+    passes through its own data is left out.
     """
     count = events.values.size
     if not _FEWEST_EVENTS <= count <= _MOST_EVENTS:
@@ -32,9 +33,11 @@ def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, f
     price = np.log(np.log(count))
     evidence = {}
     for method in METHODS:
-        if method.has_formula and method.name in fits:
-            fit = fits[method.name]
-            evidence[method.name] = fit.log_likelihood(events) - price * fit.n_parameters
+        fit = fits.get(method.name)
+        if fit is None or fit.follows_own_data:
+            continue
+        size = fit.n_parameters * (1 if method.has_formula else _SURCHARGE)
+        evidence[method.name] = fit.log_likelihood(events) - price * size
     return evidence
 
 
