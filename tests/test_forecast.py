@@ -150,8 +150,37 @@ def test_a_growth_test_extrapolates_the_power_law():
     # Beside the posterior predictive, with flat priors on the logarithms of both parameters.
     rng = np.random.default_rng(1)
     means = rng.gamma(40, 1, 10**5) * (2 ** rng.gamma(40, 0.54 / 40, 10**5) - 1)
-    limits = ahead.table(1000).loc[0, ["low", "high"]].tolist()
+    named = nh.forecast(nh.Events(growth_test(), end=1000), end=2000, trend="power_law")
+    limits = named.table(1000).loc[0, ["low", "high"]].tolist()
     assert limits == pytest.approx(np.quantile(rng.poisson(means), [0.05, 0.95]), abs=2)
+
+
+def test_a_curve_that_was_not_named_has_wider_limits_around_the_same_mean():
+    # The power law is chosen, though the rate in fact falls exponentially.
+    falling = nh.EPTF([4.5, -2], end=2)
+    events = nh.Events(falling.inverse(np.arange(0.5, 20) / 20 * falling.cumulative(1)), end=1)
+    chosen = nh.forecast(events, end=2)
+    named = nh.forecast(events, end=2, trend=chosen.trend)
+    assert chosen.total == named.total
+    assert "assume one of the two" in chosen.notes[2] and "wrong choice" in named.notes[2]
+
+    in_doubt = chosen.sample(4000, rng=1).counts
+    certain = named.sample(4000, rng=1).counts
+    assert in_doubt.mean() == pytest.approx(chosen.total, rel=0.05)
+    assert in_doubt.var() > 1.3 * certain.var()
+
+
+def test_a_cycle_that_shows_only_in_a_sample_of_the_events_is_not_believed():
+    # The sample that is searched has a peak by chance in this draw; all the events have none.
+    events = nh.EPTF([2.0, 0.3], end=10).sample(rng=1, n=5000)
+    ahead = nh.forecast(events, end=12)
+    assert (ahead.periods, ahead.trend) == ((), "log_linear")
+
+
+def test_a_curve_that_is_clearly_right_gets_no_wider_limits():
+    events = nh.EPTF([2.0, 0.3], end=10).sample(rng=1, n=5000)
+    named = nh.forecast(events, end=12, trend="log_linear")
+    pd.testing.assert_frame_equal(nh.forecast(events, end=12).table(), named.table())
 
 
 def test_a_log_linear_rate_is_chosen_when_it_fits_better():

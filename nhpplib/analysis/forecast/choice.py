@@ -27,7 +27,6 @@ from .seasonal import Seasonal, fit_seasonal
 from .wording import CURVES, fleet_notes, growth_notes, record_note, seasonal_notes, spell_time
 
 _LENGTH = re.compile(r"[\d. ]*[A-Za-z]+")  # Such as "7D" or "week"; no date looks like this.
-_POWER_LAW_LEAD = 1.0  # The head start, in log-likelihood, of the usual model of reliability.
 _IMPLAUSIBLE = 1e-3  # The chance of a final silence below which the record seems cut short.
 _MARKS_OF_CYCLES = ("Split into", "a column for each part of the day")
 _MOST_ROWS = 1000  # In the default table, before hours give way to days.
@@ -52,7 +51,8 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
         "level" extrapolates no trend. "auto" takes it if there are cycles. Otherwise it takes a
         curve for a fleet, and for one record that follows a curve and either has plain numbers
         for times or shows a clear trend. The power law is taken unless its log-likelihood is
-        lower by over 1. The limits do not allow for a wrong choice of curve.
+        lower by over 1; the limits then widen by the chance that the other curve is true.
+        A curve that is named is taken as certain.
 
     Returns
     -------
@@ -94,11 +94,13 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
 
     if trend != "level" and not periods:
         curves = _fit_curves(events, step, required=needs_curve, trend=trend)
+        rivals = []
         if trend == "auto":
             trend = _best_trend(events, curves)
+            rivals = [curve for name, curve in curves.items() if name != trend]
         if trend in CURVES:
-            outlook = curves[trend].outlook(end)
-            notes = [*growth_notes(trend, curves, end), *fleet_notes(events), *notes]
+            outlook = curves[trend].outlook(end, rivals)
+            notes = [*growth_notes(trend, curves, end, bool(rivals)), *fleet_notes(events), *notes]
             _, systems = in_service(events)
             row = _table_step(step, end - events.end)
             return Forecast(outlook, trend, notes, int(systems.sum()), row)
@@ -238,10 +240,7 @@ def _fit_curves(events: Events, step: float, *, required: bool, trend: str) -> d
 def _best_trend(events: Events, curves: dict[str, Growth]) -> str:
     if not curves:
         return "level"
-    scores = {name: curve.fit.log_likelihood(curve.events) for name, curve in curves.items()}
-    if "power_law" in scores:
-        scores["power_law"] += _POWER_LAW_LEAD
-    best = max(scores, key=scores.__getitem__)
+    best = max(curves, key=lambda name: curves[name].score)
 
     is_fleet = not is_one_record(events) or not events.replaced
     follows_curve = curves[best].dispersion == 1

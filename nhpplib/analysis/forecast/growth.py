@@ -3,11 +3,12 @@
 Both are log λ = a + b x, where x is the logarithm of age or age itself.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, exprel, gammaincinv
+from scipy.special import chdtrc, expit, exprel, gammaincinv
 
 from ...core.counts import count_before
 from ...core.errors import InputError
@@ -28,6 +29,8 @@ _MOST_AGES = 2000  # In memory at a time.
 _MOST_EXPECTED = 1e12
 _MOST_BINS = 20
 _EVENTS_PER_BIN = 5
+_POWER_LAW_LEAD = 1.0  # In log-likelihood.
+_MOST_DOUBT = 2.0  # A gamma factor of far more variance is nearly always about 0.
 
 
 class Growth(NamedTuple):
@@ -92,8 +95,17 @@ class Growth(NamedTuple):
             return 1.0
         return float(pearson / freedom)
 
-    def outlook(self, end: float) -> Outlook:
-        """Return what the systems in service do, if each runs on until the oldest reaches `end`."""
+    @property
+    def score(self) -> float:
+        """The log-likelihood, with a head start for the usual model of reliability."""
+        lead = 0.0 if self.origin is None else _POWER_LAW_LEAD
+        return self.fit.log_likelihood(self.events) + lead
+
+    def outlook(self, end: float, rivals: Sequence["Growth"] = ()) -> Outlook:
+        """Return what the systems in service do, if each runs on until the oldest reaches `end`.
+
+        The limits widen where any of the `rivals`, which might be true instead, differs.
+        """
         events = self.events
         ages, systems = in_service(events)
 
@@ -115,6 +127,8 @@ class Growth(NamedTuple):
         coarse = np.append(edges[:-1:_STEPS_PER_FACTOR], end)
         mean_age = np.average(ages, weights=systems)
         variances = self._variances(coarse, mean, mean_age)
+        for rival in rivals:
+            variances += self._doubt(rival, mean_age + _middles(coarse) - events.end)
         survivors = None if events.replaced else int(systems.sum())
         return Outlook(mean, coarse, partial(_factors, variances), survivors)
 
@@ -132,8 +146,7 @@ class Growth(NamedTuple):
 
     def _variances(self, edges: Floats, mean: StepRate, age: float) -> Floats:
         """Return the relative variance of the rate in each step, for a system now of this age."""
-        middles = (edges[:-1] + edges[1:]) / 2
-        further = middles - edges[0]
+        further = _middles(edges) - edges[0]
         times = self.events.times
 
         # The delta method: the errors of the count and of the slope are uncorrelated.
@@ -144,6 +157,18 @@ class Growth(NamedTuple):
         dispersion = self.dispersion
         straying = (dispersion - 1) / max(mean.total, _EVENTS_PER_BIN)
         return dispersion * estimate + straying
+
+    def _doubt(self, rival: "Growth", ages: Floats) -> Floats:
+        """Return the relative variance that comes of not knowing which curve is true.
+
+        It is the rival's chance times its squared distance (Buckland, Burnham and Augustin 1997).
+        """
+        chance = expit((rival.score - self.score) / self.dispersion)
+        distance = rival._log_rate(ages) - self._log_rate(ages)
+        return np.asarray(chance * np.minimum(distance**2, _MOST_DOUBT))
+
+    def _log_rate(self, t: Floats) -> Floats:
+        return np.asarray(np.log(self.fit.rate(self.fit.end)) + self.slope * self.x(t))
 
 
 def fit_growth(events: Events, trend: str) -> Growth:
@@ -180,6 +205,10 @@ def in_service(events: Events) -> tuple[Floats, Ints]:
         raise InputError("Every system has failed and none is replaced, so no events can follow.")
     ages, which = np.unique(events.ends[going_on], return_inverse=True)
     return ages, np.bincount(which, systems[going_on]).astype(np.intp)
+
+
+def _middles(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:]) / 2
 
 
 def _factors(variances: Floats, futures: int, rng: np.random.Generator) -> Floats:

@@ -15,7 +15,7 @@ from ..scoring import subset
 from .history import TOLERANCE, calendar_day, is_among
 
 _MOST_PERIODS = 3
-_MOST_EVENTS = 4000  # To search among at first.
+_MOST_EVENTS = 4000  # In the sample of a busy record.
 _FEWEST_REPEATS = 5  # Of a detected cycle that is not the calendar's. Drift can imitate fewer.
 _MOST_CYCLES = 100_000
 
@@ -54,16 +54,18 @@ def detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
 
 def _search(events: Events) -> Periods:
     """Detect periods, strongest first. In a busy record, chance surges would pass for cycles."""
+    found = detect_periods(events, most=_MOST_PERIODS)
     share = _MOST_EVENTS / events.values.size
-    if share < 1:
-        rng = np.random.default_rng(0)
-        if events.intervals is None:
-            fewer = subset(events, rng.random(events.values.size) < share)
-        else:
-            fewer = with_counts(events, rng.binomial(events.intervals.counts, share))
-        if found := detect_periods(fewer, most=_MOST_PERIODS):
-            return found
-    return detect_periods(events, most=_MOST_PERIODS)
+    if share >= 1 or not found:
+        return found
+
+    # So the cycles that also show in a sample of the events are preferred.
+    rng = np.random.default_rng(0)
+    if events.intervals is None:
+        fewer = subset(events, rng.random(events.values.size) < share)
+    else:
+        fewer = with_counts(events, rng.binomial(events.intervals.counts, share))
+    return detect_periods(fewer, most=_MOST_PERIODS) or found
 
 
 def _is_harmonic(period: float, longer: float, span: float) -> bool:

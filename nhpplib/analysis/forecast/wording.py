@@ -102,7 +102,7 @@ def spell_record(record: pd.DataFrame) -> str:
     return shown[[*order, "average", "its error"]].to_string(index=False, formatters=formats)
 
 
-def growth_notes(trend: str, curves: dict[str, Growth], end: float) -> list[str]:
+def growth_notes(trend: str, curves: dict[str, Growth], end: float, in_doubt: bool) -> list[str]:
     """Describe the curve that was extrapolated, and what the other one would give."""
     curve = curves[trend]
     if curve.origin is None:
@@ -126,7 +126,11 @@ def growth_notes(trend: str, curves: dict[str, Growth], end: float) -> list[str]
     variation = "Variation: the limits allow for chance and for the error of the estimates"
     if curve.dispersion > 1:
         variation += f", and for counts that vary {curve.dispersion:.1f} times as much as Poisson"
-    return ["Cycles: none.", text, f"{variation}, but not for a wrong choice of curve."]
+    if in_doubt:
+        variation += ". They are wider where the other curve differs, but assume one of the two."
+    else:
+        variation += ", but not for a wrong choice of curve."
+    return ["Cycles: none.", text, variation]
 
 
 def fleet_notes(events: Events) -> list[str]:
