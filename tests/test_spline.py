@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import nhpplib as nh
 from nhpplib.methods.eptf.weeks import with_week
@@ -38,6 +38,25 @@ def test_compare_finds_weekends_that_differ_only_in_shape():
     result = nh.compare(WEEKENDS.sample(rng=1))
     assert (result.method, result.periods[:2]) == ("spline", (7, 1))
     assert error(result.best, WEEKENDS) < 0.12 < error(result.fits["multiresolution"], WEEKENDS)
+
+
+@pytest.mark.parametrize("weeks", [4, 8])
+def test_the_peaks_that_weekends_make_do_not_crowd_out_the_week(weeks):
+    def rate(t):
+        hour = 24 * (t % 1)
+        rushes = stats.norm.pdf(hour, 8, 1.2) + stats.norm.pdf(hour, 17.5, 1.5)
+        return 20 + 1000 * np.where(t % 7 < 5, rushes, 1.8 * stats.norm.pdf(hour, 14, 3))
+
+    truth = nh.FunctionRate(rate, end=7 * weeks)
+    for seed in range(8):
+        assert nh.detect_periods(truth.sample(rng=seed), most=3) == (1, 7)
+
+
+def test_a_cycle_out_of_step_with_the_week_is_kept_beside_it():
+    tide = 12.42 / 24
+    events = WEEKENDS.sample(rng=1)
+    assert with_week(events, (1.0, 7 / 15, tide), 0.01) == (1, tide, 7)
+    assert with_week(events, (1.0, 10.0, tide), 0.01) == (1, 10, 7, tide)
 
 
 def test_no_week_is_found_in_days_that_are_alike_or_vary_at_random():

@@ -72,8 +72,8 @@ def detect_periods(
 
     A harmonic is traced back to its fundamental. Each period is refined by maximum likelihood, and
     then moves within its uncertainty to nest with another or to a round value. Seven times a
-    period is added if its cycles differ in shape as weekdays do. `compare` uses the same periods,
-    up to three.
+    period is added if its cycles differ in shape as weekdays do, and stands for its harmonics.
+    `compare` uses the same periods, up to three.
 
     Parameters
     ----------

@@ -13,18 +13,35 @@ _BLOCKS = 8  # Of a day: three hours each.
 _FEWEST_WEEKS = 2
 _NEAR_A_WEEK = 0.1  # A period within this share of a week is taken to be that week.
 _SHARE_OF_ALARMS = 0.1  # Of the chance of a false period, this test gets a tenth.
+_MOST_SLIP = 0.6  # In cycles. A peak's place is uncertain, and its period has been rounded.
+_LAST_PLACE = 2  # A week that is added goes no further back, since `compare` takes three periods.
 
 
 def with_week(events: Events, periods: Periods, significance: float) -> Periods:
-    """Add seven times a period, if its cycles differ by their place among seven."""
-    for day in periods:
-        week = _DAYS * day
-        is_known = any(abs(period / week - 1) < _NEAR_A_WEEK for period in periods)
-        if is_known or events.end - events.start < _FEWEST_WEEKS * week:
-            continue
-        if _weekday_p_value(events, day) < _SHARE_OF_ALARMS * significance:
-            return (*periods, week)
-    return periods
+    """Add seven times a period, if its cycles differ by their place among seven.
+
+    Such days also make peaks on both sides of each harmonic of the day. Those are harmonics of the
+    week, which takes their place.
+    """
+    span = events.end - events.start
+    days = [day for day in periods if span >= _FEWEST_WEEKS * _DAYS * day]
+    p_values = {day: _weekday_p_value(events, day) for day in sorted(days, reverse=True)}
+    if not days or min(p_values.values()) >= _SHARE_OF_ALARMS * significance:
+        return periods
+
+    day = min(p_values, key=p_values.__getitem__)
+    week = _DAYS * day
+    kept = [period for period in periods if period == day or not _is_harmonic(period, week, span)]
+    if not any(abs(period / week - 1) < _NEAR_A_WEEK for period in kept):
+        kept.insert(_LAST_PLACE, week)
+    return tuple(kept)
+
+
+def _is_harmonic(period: float, week: float, span: float) -> bool:
+    """Tell whether a shorter cycle keeps step with the week all through the window."""
+    multiple = round(week / period)
+    slip = abs(span / period - multiple * span / week)
+    return multiple > 1 and slip < _MOST_SLIP
 
 
 def _weekday_p_value(events: Events, day: float) -> float:
