@@ -252,11 +252,14 @@ def test_the_choice_by_hand(constant_behind, evidence, chosen):
     assert made_up_choice(behind, parameters, evidence) == chosen
 
 
-@pytest.mark.parametrize(("gap", "chosen"), [(1.9, "interpolant"), (2.1, "spline")])
-def test_closed_hours_go_to_the_interpolant_unless_it_is_clearly_behind(gap, chosen):
+@pytest.mark.parametrize(
+    ("gap", "lead", "chosen"), [(1.9, 19, "interpolant"), (2.1, 0, "spline"), (0.1, 21, "spline")]
+)
+def test_closed_hours_go_to_the_interpolant_unless_it_is_clearly_behind(gap, lead, chosen):
     behind = {"spline": 0, "interpolant": gap, "constant": 0.5}
     parameters = {"spline": 4, "interpolant": 9, "constant": 1}
-    assert made_up_choice(behind, parameters, {}, closed=["spline", "interpolant"]) == chosen
+    evidence = {"spline": lead, "interpolant": 0, "constant": 30}
+    assert made_up_choice(behind, parameters, evidence, closed=["spline", "interpolant"]) == chosen
 
 
 def test_the_evidence_for_a_constant_by_hand():

@@ -12,7 +12,11 @@ BASELINE = "constant"
 """The method that always applies, and from which the scores are counted."""
 
 _DIGITS = 6  # Two methods can give the same fit; rounding error must not tell them apart.
-_CLEAR_EVIDENCE = 1  # In log-likelihood, which is the customary 2 of an information criterion.
+
+# Leads in log-likelihood. The first is the customary 2 of an information criterion. The second is
+# more than a spline gains by chance on an interpolant, for a steady rate in opening hours.
+_CLEAR_EVIDENCE = 1
+_DECISIVE_EVIDENCE = 20
 
 
 class Row(NamedTuple):
@@ -79,15 +83,21 @@ def _choose(behind: dict[str, _Gain], fits: dict[str, Fit], evidence: dict[str, 
     top = next(iter(behind))
     if fits[top].has_closed_hours:
         closing = [name for name in within(2) if fits[name].has_closed_hours]
-        return min(closing, key=_has_formula)
+        return min(_supported(closing, evidence, _DECISIVE_EVIDENCE), key=_has_formula)
 
     # With the likelihood to weed them out, more fits can be let in.
     contenders = within(2) if evidence else within(1)
-    weighed = [name for name in contenders if name in evidence]
-    if weighed:
-        best = max(evidence[name] for name in weighed)
-        contenders = [name for name in weighed if evidence[name] >= best - _CLEAR_EVIDENCE]
+    contenders = _supported(contenders, evidence, _CLEAR_EVIDENCE)
     return min(contenders, key=lambda name: _complexity(name, fits[name]))
+
+
+def _supported(names: list[str], evidence: dict[str, float], margin: float) -> list[str]:
+    """Keep the fits within `margin` of the best evidence among them, or all if none has any."""
+    weighed = [name for name in names if name in evidence]
+    if not weighed:
+        return names
+    best = max(evidence[name] for name in weighed)
+    return [name for name in weighed if evidence[name] >= best - margin]
 
 
 def _gain(folds: list[Floats], rival_folds: list[Floats]) -> _Gain:
