@@ -1,6 +1,6 @@
 """What the spline adds to `compare`, on simulated rates of four awkward kinds.
 
-    python benchmarks/spline.py [--sets 10] [--mgcv 3]
+    python benchmarks/spline.py [--sets 10] [--mgcv 3] [--seed 1]
 
 With ``--mgcv``, R's mgcv also fits so many of the data sets; that needs ``Rscript`` and mgcv.
 """
@@ -10,18 +10,14 @@ import io
 import subprocess
 from collections.abc import Callable
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from timing import Row, markdown
 
 import nhpplib as nh
-from nhpplib.analysis import comparison
-from nhpplib.methods.table import METHODS
 
 EVENTS = 3000
-SEED = 2026
 MGCV_BINS = 1344  # Half hours in four weeks.
 
 WEEKDAYS_IN_R = """bam(count ~ s(t, bs="ps", k=32) + s(hour, bs="cp", k=48) + s(weekday, bs="re") +
@@ -105,10 +101,9 @@ def measure(kind: Kind, truth: nh.Process, events: nh.Events, with_mgcv: bool) -
     def distance(fit: nh.Process, other: np.ndarray) -> float:
         return 100 * np.abs(fit.rate(t) - other).mean() / rate.mean()
 
-    others = [method for method in METHODS if method.name != "spline"]
-    with patch.object(comparison, "METHODS", others):
-        without = nh.compare(events).best
-    chosen = nh.compare(events).best
+    comparison = nh.compare(events)
+    without = comparison.without("spline").best
+    chosen = comparison.best
     lower, upper = chosen.rate_band(t, replications=50)
 
     # In closed hours any band that reaches zero covers, so they are left out.
@@ -128,13 +123,13 @@ def measure(kind: Kind, truth: nh.Process, events: nh.Events, with_mgcv: bool) -
     return found
 
 
-def report(sets: int, mgcv_sets: int) -> str:
+def report(sets: int, mgcv_sets: int, seed: int) -> str:
     """Return the table of means and their standard errors."""
     rows: list[Row] = []
     for number, (name, kind) in enumerate(KINDS.items()):
         factor = EVENTS / nh.FunctionRate(kind.rate, end=kind.end).total
         truth = nh.FunctionRate(lambda t, f=factor, k=kind: f * k.rate(t), end=kind.end)
-        rng = np.random.default_rng([SEED, number])
+        rng = np.random.default_rng([seed, number])
 
         found = [measure(kind, truth, truth.sample(rng=rng), i < mgcv_sets) for i in range(sets)]
         table = pd.DataFrame(found)
@@ -146,5 +141,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=10, help="data sets of each kind")
     parser.add_argument("--mgcv", type=int, default=0, help="how many of them mgcv fits")
+    parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    print(report(arguments.sets, arguments.mgcv))
+    print(report(arguments.sets, arguments.mgcv, arguments.seed))

@@ -67,7 +67,7 @@ def test_the_first_picture_comes_after_a_few_lines(name):
     assert len(lines) <= 16
 
 
-@each_lesson
+@pytest.mark.parametrize("name", ["primer", *runner.papers(), "compare_methods"])
 def test_each_exercise_has_an_empty_answer_a_check_and_a_solution_with_its_result(name):
     found = cells(name)
     places = [i for i, cell in enumerate(found) if tagged(cell, "answer")]

@@ -25,7 +25,7 @@ MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
 
 # The API reference lists these with their members, but not their constructors.
 RETURNED = [
-    "nhpplib.analysis.comparison.Comparison",
+    "nhpplib.analysis.comparison_result.Comparison",
     "nhpplib.analysis.findings.Diagnosis",
     "nhpplib.core.summary.Summary",
     "nhpplib.methods.baselines.PowerLawFit",
@@ -145,6 +145,39 @@ def test_released_calls_still_fit(today):
 @pytest.mark.parametrize("part", ["flags", "parameters"])
 def test_flags_and_parameters_take_what_they_took(part, today):
     assert {name: today[part][name] for name in RELEASED[part]} == RELEASED[part]
+
+
+def imports_of(source):
+    """Return what some code takes from the library, by an import or by a quoted name."""
+    found = set(re.findall(r"""["'](nhpplib(?:\.\w+)+)["']""", source))
+    found |= set(re.findall(r"^ *import (nhpplib\.[\w.]+)", source, re.MULTILINE))
+    statement = r"^ *from (nhpplib[\w.]*) import (\([^)]*\)|.*)"
+    for module, names in re.findall(statement, source, re.MULTILINE):
+        found |= {f"{module}.{name}" for name in re.findall(r"\w+", re.sub(r" as \w+", "", names))}
+    return found
+
+
+def test_notebooks_and_manual_import_only_public_names(today):
+    # Whatever they import becomes a promise to users.
+    sources = [path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]]
+    for path in ROOT.glob("notebooks/*.ipynb"):
+        sources += [cell.source for cell in read_notebook(path).cells]
+
+    imported = imports_of("\n".join(sources))
+    assert "nhpplib.io.datasets.bundled" in imported
+    assert imported - today["names"].keys() - set(MODULES) == set()
+
+
+def test_imports_are_found_in_every_form():
+    source = """
+        from nhpplib.a import b, c as d
+        from nhpplib import (
+            e,
+        )
+        import nhpplib.f.g
+        patch("nhpplib.h.i")
+    """
+    assert imports_of(source) == {f"nhpplib.{name}" for name in ["a.b", "a.c", "e", "f.g", "h.i"]}
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,7 @@ class Growth(NamedTuple):
     def _doubt(self, rival: "Growth", ages: Floats) -> Floats:
         """Return the relative variance that comes of not knowing which curve is true.
 
-        It is the rival's chance times its squared distance (Buckland, Burnham and Augustin 1997).
+        It is the rival's chance, times the squared distance between the logs of the rates.
         """
         chance = expit((rival.score - self.score) / self.dispersion)
         distance = rival._log_rate(ages) - self._log_rate(ages)
