@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import nhpplib as nh
 from nhpplib.analysis import comparison
+from nhpplib.analysis.count_folds import uneven_shares
 from nhpplib.analysis.evidence import weigh
 from nhpplib.analysis.ranking import rank
 from nhpplib.analysis.scoring import Fold, Scorer, folds
@@ -343,3 +344,23 @@ def test_the_comparisons_rate_band_covers_a_trend_that_went_unnoticed():
     assert coverage(result.rate_band(0) for result in constant) >= 0.9
     with pytest.raises(ValueError, match="needs the spline"):
         results[0].without("spline").rate_band(0)
+
+
+@pytest.mark.parametrize("clock", [None, nh.Clock("2024-01-01")])
+def test_no_fit_gains_by_memorizing_busy_hours_and_the_diagnosis_sees_them(clock):
+    rng = np.random.default_rng(16)
+    edges = np.arange(28 * 24 + 1) / 24
+    usual = 300 + 200 * np.sin(2 * np.pi * edges[:-1])
+    factors = rng.gamma(20, 1 / 20, 28).repeat(24) * rng.gamma(10, 1 / 10, usual.size)
+    events = nh.StepRate(edges, usual * factors, clock=clock).sample(rng=rng)
+
+    result = nh.compare(events)
+    assert "shared unevenly" in " ".join(result.notes)
+    assert np.abs(result.best.rate(edges[:-1] + 1 / 48) - usual).mean() < 0.2 * 300
+    diagnosis = nh.diagnose(result.best, events, replications=19)
+    assert "fit_overdispersion" in " ".join(diagnosis.findings)
+
+
+def test_poisson_times_are_shared_evenly():
+    rng = np.random.default_rng(0)
+    assert all(uneven_shares(DAILY.sample(rng=seed), (1.0,), rng) is None for seed in range(20))

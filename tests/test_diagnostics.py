@@ -230,3 +230,12 @@ def test_mistakes_are_named():
         nh.diagnose(LUNCH, events, level=0.999)
     with pytest.raises(ValueError, match="outside the window"):
         nh.diagnose(LUNCH, STEADY.sample(rng=1))
+
+
+def test_a_rate_that_misses_a_cycle_gets_no_pointer_to_random_factors():
+    truth = nh.EPTF([np.log(100)], [0.8], [0.0], [1.0], end=28)
+    for seed in range(5):
+        events = truth.sample(rng=seed)
+        diagnosis = nh.diagnose(nh.fit_steps(events, 1), events, replications=19)
+        assert diagnosis.verdict == "rate misses structure"
+        assert "fit_overdispersion" not in " ".join(diagnosis.findings)

@@ -1,5 +1,6 @@
 import json
 import shlex
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -307,3 +308,65 @@ def test_a_clear_trend_in_age_is_extrapolated_though_the_curve_fits_roughly():
     ahead = nh.forecast(nh.Events(hours, end=25_600), end=27_000)
     at_the_average_rate = len(hours) * 1400 / 25_600
     assert ahead.trend != "level" and ahead.total > 2 * at_the_average_rate
+
+
+def test_repeat_cycle_warns_when_a_shorter_cycle_falls_out_of_step():
+    weekly = nh.EPTF([2.0], [0.5], [0.0], [7], end=400)
+    with pytest.warns(UserWarning, match="cycle of 7 does not divide 365.*Repeat 364"):
+        nh.repeat_cycle(weekly, 365)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        nh.repeat_cycle(weekly, 364)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_outage_near_the_end_is_not_taken_for_a_record_cut_short():
+    times = shop(28, sunday=0).sample(rng=1).times
+    outage = (25.5 * 24, 27.5 * 24)
+    known = times[times < outage[0]]
+    events = nh.Events(known, end=28 * 24, clock=CLOCK, unobserved=[outage])
+    assert nh.forecast(events, end="7D").total == pytest.approx(720, rel=0.1)
+
+
+def test_two_weeks_of_daily_totals_keep_a_closed_day_closed():
+    counts = [830, 914, 737, 1064, 734, 780, 0, 717, 763, 901, 787, 741, 948, 0]  # Simulated.
+    frame = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=14), "count": counts})
+    ahead = nh.forecast(nh.read_events(frame), end="7D")
+    assert ahead.table("1D")["high"].iloc[-1] == 0
+    assert "one is assumed" in " ".join(ahead.notes)
+    assert nh.forecast(nh.read_events(frame), end="7D", periods=None).periods == ()
+
+
+def test_a_fortnight_of_three_nights_a_week_has_a_day_and_a_week():
+    hours = np.arange(14 * 24)
+    is_open = ((hours + 3) % 24 < 6) & np.isin((hours - 6) // 24 % 7, [3, 4, 5])
+    truth = nh.StepRate(np.arange(14 * 24 + 1), 250 * is_open)
+    for seed in range(10):
+        assert nh.forecast(truth.sample(rng=seed), end=21 * 24).periods == (168, 24)
+
+
+def test_part_of_a_cycle_that_was_left_out_is_not_extrapolated_as_a_trend():
+    quiet_weekends = nh.StepRate(np.arange(29), np.resize([350] * 5 + [140] * 2, 28))
+    for seed in range(4):
+        ahead = nh.forecast(quiet_weekends.sample(rng=seed), end=35)
+        assert ahead.trend == "level"
+        assert "seen too few times" in " ".join(ahead.notes)
+
+
+def test_fleet_limits_allow_for_systems_that_differ_and_have_unequal_windows():
+    rng = np.random.default_rng(1)
+    wear = nh.FunctionRate(lambda t: 0.008 * (t / 200) ** 0.6, end=1500)
+    chances = []
+    for _ in range(60):
+        ends = rng.uniform(100, 1000, 30)
+        levels = rng.gamma(1, 1, 30)
+        counts = rng.poisson(levels * wear.cumulative(ends))
+        records = [
+            e * np.sort(rng.random(n)) ** (1 / 1.6) for e, n in zip(ends, counts, strict=True)
+        ]
+
+        ahead = nh.forecast(nh.Events(records, end=ends), ends.max() + 500, trend="power_law")
+        low, high = ahead.table([ahead.start, ahead.end]).loc[0, ["low", "high"]]
+        to_come = stats.poisson(levels @ (wear.cumulative(ends + 500) - wear.cumulative(ends)))
+        chances.append(to_come.cdf(high) - to_come.cdf(low - 1))
+    assert 0.82 < np.mean(chances) < 0.97

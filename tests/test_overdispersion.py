@@ -290,7 +290,8 @@ def test_the_program_keeps_the_factors_from_fit_to_simulate(tmp_path, monkeypatc
         code = main(command.split())
         return code, *capsys.readouterr()
 
-    # Days differ so much that the winner of the comparison follows each.
+    # Days differ so much that even folds would give the comparison to a fit that follows each.
+    monkeypatch.setattr("nhpplib.analysis.comparison.uneven_shares", lambda *arguments: None)
     monkeypatch.chdir(tmp_path)
     as_times(hourly_counts(21, 0.5, level=4)).to_frame()[["time"]].to_csv("a.csv", index=False)
     code, out, err = run("fit a.csv --periods 1D --overdispersed --json")

@@ -57,6 +57,7 @@ def test_a_cycle_out_of_step_with_the_week_is_kept_beside_it():
     events = WEEKENDS.sample(rng=1)
     assert with_week(events, (1.0, 7 / 15, tide), 0.01) == (1, tide, 7)
     assert with_week(events, (1.0, 10.0, tide), 0.01) == (1, 10, 7, tide)
+    assert with_week(events, (1.0, 1 / 24), 0.01) == (1, 1 / 24, 7)  # In step, but far too fast.
 
 
 def test_no_week_is_found_in_days_that_are_alike_or_vary_at_random():

@@ -20,7 +20,7 @@ from ..methods.steps import fit_intervals
 from ..methods.table import METHODS, Method
 from .bridging import check_bridges
 from .comparison_result import Comparison
-from .count_folds import deal_counts, score_counts
+from .count_folds import deal_counts, score_counts, uneven_shares
 from .effort import has_many_cycles
 from .evidence import weigh
 from .progress import report
@@ -208,14 +208,18 @@ def _split(
         notes.append(_THINNED.format(_MOST_EVENTS))
 
     bursts = None
+    shares = None
     if holds_out_realizations(events):
         held_out = "realizations"
     else:
         if events.replaced:
             bursts = find_bursts(events, periods)
+            shares = uneven_shares(events, periods, rng)
         held_out = "events" if bursts is None else "whole bursts of events"
+        if shares is not None:
+            held_out += ", shared unevenly so that copying a busy hour or day earns nothing"
     notes.append(_describe_score(held_out))
-    return Scorer(events, periods).score, folds(events, rng, bursts)
+    return Scorer(events, periods).score, folds(events, rng, bursts, shares)
 
 
 def _split_counts(

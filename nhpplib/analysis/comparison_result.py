@@ -83,12 +83,12 @@ class Comparison(Frozen):
         return table.set_index("method")
 
     def without(self, *methods: str) -> "Comparison":
-        """Choose again from the same scores, as if some methods had not been tried.
+        """Choose again from the same scores and likelihoods, with some methods left out.
 
         Parameters
         ----------
         *methods : str
-            Names from the `table`. ``without("spline")`` chooses as if there were no spline.
+            Names from the `table`.
 
         Examples
         --------

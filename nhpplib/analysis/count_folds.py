@@ -1,4 +1,4 @@
-"""Split counts into folds that share none of their noise.
+"""Split counts, or overdispersed times, into folds that share none of their noise.
 
 Events dealt at random give independent folds only if the counts are Poisson. Otherwise a busy day
 is busy in every fold, and a fit gains by copying it. Negative binomial counts do split into
@@ -13,16 +13,14 @@ import numpy as np
 
 from ..core.cells import cell_of
 from ..core.counts import Intervals
-from ..core.dispersion import overdispersion
 from ..core.events import Events
 from ..core.fit import Periods
 from ..core.frozen import Floats, Ints
 from ..core.placement import with_counts
 from ..core.process import Process
-from .residuals import day_edges
+from .hourly import Tally, count_by_hour, days_of
 from .scoring import FOLDS, Fold, forecast_counts
 
-_DAYS_IN_A_WEEK = 7
 _LEAST_SHAPE = 0.05  # Of a gamma variable; with less, draws can underflow to zero.
 
 
@@ -35,20 +33,25 @@ def deal_counts(events: Events, periods: Periods, rng: np.random.Generator) -> I
     # Counts may vary from one interval to the next, and whole days may rise and fall together.
     lags = [round(period / intervals.resolution) for period in periods]
     lags.append(len(intervals) // len(events))  # The same interval of the next realization.
-    weights = _weights(intervals.counts.astype(float), watched, lags, rng)
-
     day = _day_of(events, intervals, periods)
-    if day is not None:
-        totals = np.bincount(day, intervals.counts).astype(float)
-        times = np.bincount(day, watched).astype(float)
-        weights *= _weights(totals, times, [_DAYS_IN_A_WEEK], rng)[day]
 
-    shares = weights / weights.sum(axis=1, keepdims=True)
+    shares = _shares(Tally(intervals.counts.astype(float), watched, lags, day), rng)
     for held in rng.multinomial(intervals.counts, shares).T:
         shown = intervals.counts - held
         if held.any() and shown.any():
             factor = held.sum() / shown.sum()
             yield Fold(with_counts(events, shown), with_counts(events, held), factor)
+
+
+def uneven_shares(events: Events, periods: Periods, rng: np.random.Generator) -> Floats | None:
+    """Return each event's chance of falling in each fold, as for the count of its hour.
+
+    If those counts vary no more than Poisson counts, even shares will do, and this gives None.
+    """
+    edges, hours = count_by_hour(events, periods)
+    if not hours.is_overdispersed:
+        return None
+    return _shares(hours, rng)[cell_of(events.values, edges, events.clock)]
 
 
 def score_counts(fit: Process, fold: Fold) -> Floats:
@@ -64,9 +67,18 @@ def score_counts(fit: Process, fold: Fold) -> Floats:
     return np.append(intervals.counts * np.log(means) - means, 0.0)
 
 
-def _weights(counts: Floats, watched: Floats, lags: list[int], rng: np.random.Generator) -> Floats:
+def _shares(tally: Tally, rng: np.random.Generator) -> Floats:
+    """Return a row for each count, which holds the folds' shares of it."""
+    weights = _weights(tally, rng)
+    if tally.day is not None:
+        weights *= _weights(tally.by_day(), rng)[tally.day]
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _weights(tally: Tally, rng: np.random.Generator) -> Floats:
     """Return a row for each count, which is in proportion to the folds' shares of it."""
-    dispersion = overdispersion(counts, watched, lags)
+    counts = tally.counts
+    dispersion = tally.dispersion
     if dispersion == 1:
         return np.ones((counts.size, FOLDS))
 
@@ -76,10 +88,8 @@ def _weights(counts: Floats, watched: Floats, lags: list[int], rng: np.random.Ge
 
 
 def _day_of(events: Events, intervals: Intervals, periods: Periods) -> Ints | None:
-    """Number each interval's day or, failing that, its shortest cycle; None if there is none."""
-    edges = day_edges(events)
-    if edges is None and periods:
-        edges = np.append(np.arange(events.start, events.end, min(periods)), events.end)
+    """Number each interval's day; None if there are no days, or they are the intervals."""
+    edges = days_of(events, periods)
     if edges is None or edges.size > len(intervals) / 2:
         return None
     return cell_of(intervals.middles, edges, events.clock)

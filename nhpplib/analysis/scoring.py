@@ -34,16 +34,22 @@ def holds_out_realizations(events: Events) -> bool:
     return events.replaced and int(_spanning(events).sum()) >= FOLDS
 
 
-def folds(events: Events, rng: np.random.Generator, bursts: Ints | None = None) -> Iterator[Fold]:
+def folds(
+    events: Events,
+    rng: np.random.Generator,
+    bursts: Ints | None = None,
+    shares: Floats | None = None,
+) -> Iterator[Fold]:
     """Deal out whole realizations or, failing that, single events.
 
     Events dealt at random from a Poisson process form independent Poisson processes, each with
     the same share of its rate. They are dealt like cards, so the shares are equal. Events with
     the same number in `bursts` stay together, or a fit would gain by memorizing each burst.
+    With `shares`, from `uneven_shares`, each event goes to a fold by its own row of chances.
     """
     if holds_out_realizations(events):
         return _deal_realizations(events, rng)
-    return _deal_events(by_region(events), rng, bursts)
+    return _deal_events(by_region(events), rng, bursts, shares)
 
 
 def _deal_realizations(events: Events, rng: np.random.Generator) -> Iterator[Fold]:
@@ -56,10 +62,17 @@ def _deal_realizations(events: Events, rng: np.random.Generator) -> Iterator[Fol
         yield Fold(events[~held], events[held], 1.0)
 
 
-def _deal_events(events: Events, rng: np.random.Generator, bursts: Ints | None) -> Iterator[Fold]:
+def _deal_events(
+    events: Events, rng: np.random.Generator, bursts: Ints | None, shares: Floats | None
+) -> Iterator[Fold]:
     groups = np.arange(events.values.size) if bursts is None else bursts
-    shuffled = rng.permutation(groups[-1] + 1)
-    fold_of = shuffled[groups] % FOLDS
+    if shares is None:
+        shuffled = rng.permutation(groups[-1] + 1)
+        fold_of = shuffled[groups] % FOLDS
+    else:
+        _, first_events = np.unique(groups, return_index=True)
+        fold_of = rng.multinomial(1, shares[first_events]).argmax(axis=1)[groups]
+
     for fold in range(FOLDS):
         held = fold_of == fold
         shown = ~held

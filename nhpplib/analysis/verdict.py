@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.fit import Periods
 from ..methods.eptf.periods import find_periods
 from ..methods.steps import fit_intervals
 from .calibration import Calibration
@@ -18,6 +19,7 @@ from .findings import (
     TREND,
 )
 from .flexible import fit_flexible, without_cycles
+from .hourly import count_by_hour
 from .overdispersion.fitting import can_have_factors
 from .residuals import Measure, separate
 from .rounding import describe_length
@@ -81,6 +83,12 @@ _UNEXPLAINED_COUNTS = (
     "clusters), which no Poisson process does. Either way, a simulation will {consequence}."
 )
 
+_ALSO_SCATTERED = (
+    "Counts also differ from one hour or day to the next by more than Poisson counts around a "
+    "smooth rate would. If that is random, it may be all that the model misses, and no rate will "
+    "mend it."
+)
+
 _DEPENDENT = (
     "Within a realization, the gaps between events are not those of independent arrivals at the "
     "rate that all share. A simulation will miss each one's own busy and quiet spells."
@@ -104,7 +112,8 @@ def explain(trial: Trial, calibration: Calibration, flagged: list[str]) -> tuple
     findings = []
 
     # What remains under a rate that may be anything smooth is not the rate's fault.
-    flexible = _measures_under_any_rate(trial)
+    periods = () if trial.poisson_only else find_periods(trial.events, trial.step)
+    flexible = _measures_under_any_rate(trial, periods)
     between = flexible[BETWEEN].effect
     causes = _not_poisson(flexible, calibration, flagged)
     if causes:
@@ -116,6 +125,11 @@ def explain(trial: Trial, calibration: Calibration, flagged: list[str]) -> tuple
     if faults:
         verdicts.append("rate misses structure")
         findings.append(_describe_faults(trial, faults))
+
+        # Days that merely differ can pass for a missed cycle or shape.
+        if _EXTRA_VARIATION.isdisjoint(causes) and _is_scattered(trial, periods):
+            findings.append(_ALSO_SCATTERED)
+            causes = ["noisy"]
 
     if verdicts:
         return ", and ".join(verdicts), findings + _remedy(trial, causes, [])
@@ -205,10 +219,14 @@ def _describe_unexplained_counts(trial: CountTrial, flagged: list[str]) -> str:
     )
 
 
-def _measures_under_any_rate(trial: Trial) -> dict[str, Measure]:
+def _is_scattered(trial: Trial, periods: Periods) -> bool:
+    _, hours = count_by_hour(trial.events, periods)
+    return hours.is_overdispersed
+
+
+def _measures_under_any_rate(trial: Trial, periods: Periods) -> dict[str, Measure]:
     if trial.poisson_only:  # Its model is the flexible one already.
         return trial.observed
-    periods = find_periods(trial.events, trial.step)
     events = without_cycles(trial.events, periods)
     return trial.observed | separate(fit_flexible(events), events)
 

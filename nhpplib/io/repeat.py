@@ -36,7 +36,8 @@ def repeat_cycle(
     process's window. So a trend stays at its last level, and is not forecast. The cycle is cut
     into its minutes (a short one into 1,440 steps), each of which keeps its expected count.
 
-    It warns if the last cycle is untypical, or a longer cycle is lost. To predict, use `forecast`.
+    It warns if the last cycle is untypical, a longer cycle is lost, or a shorter one falls out of
+    step. To predict, use `forecast`.
 
     Parameters
     ----------
@@ -113,7 +114,8 @@ def _warn_of_losses(process: Process, length: float) -> None:
     unit = f" {process.clock.unit_name}" if process.clock else ""
     remedy = "`forecast` averages over the cycles, and uses them all."
 
-    longest = max(getattr(process, "periods", ()), default=0.0)
+    periods = getattr(process, "periods", ())
+    longest = max(periods, default=0.0)
     longest = max(longest, length * _rhythm(totals))
     if longest > length * (1 + _SLIGHT):
         warnings.warn(
@@ -121,6 +123,16 @@ def _warn_of_losses(process: Process, length: float) -> None:
             f"last {length:.6g}. {remedy}",
             stacklevel=3,
         )
+
+    for period in sorted(periods, reverse=True):
+        repeats = length / period
+        if repeats > 1 and abs(repeats - round(repeats)) > _SLIGHT:
+            warnings.warn(
+                f"The model's cycle of {period:.6g}{unit} does not divide {length:.6g}, so it "
+                f"shifts at each repeat. Repeat {period * int(repeats):.6g} to keep it in step.",
+                stacklevel=3,
+            )
+            break
 
     if cycles < _FEWEST_COMPARED:
         return

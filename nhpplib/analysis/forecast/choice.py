@@ -18,9 +18,10 @@ from ...core.process import Process, StepRate
 from ...core.rounding import find_step
 from ...core.spreading import is_coarse, spread_evenly
 from ..rounding import is_monthly
-from .growth import Growth, fit_growth, in_service
+from .fleet import in_service
+from .growth import Growth, fit_growth
 from .history import History, calendar_day, tabulate
-from .periods import detected_periods, usable_periods
+from .periods import assumed_week, detected_periods, usable_periods
 from .record import track_record
 from .result import Forecast
 from .seasonal import Seasonal, fit_seasonal
@@ -83,8 +84,10 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
 
     # Only a curve can follow systems that drop out, and a curve has no cycles.
     needs_curve = trend in CURVES or not events.replaced
-    if isinstance(periods, str) and periods == "auto":
+    detect = isinstance(periods, str) and periods == "auto"
+    if detect:
         periods = () if needs_curve else detected_periods(events, step, notes)
+    lost_cycle = bool(notes)
     periods = usable_periods(periods, events, step, notes)
     if needs_curve and (periods or trend == "level"):
         raise InputError(
@@ -96,7 +99,7 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
         curves = _fit_curves(events, step, required=needs_curve, trend=trend)
         rivals = []
         if trend == "auto":
-            trend = _best_trend(events, curves)
+            trend = _best_trend(events, curves, lost_cycle)
             rivals = [curve for name, curve in curves.items() if name != trend]
         if trend in CURVES:
             outlook = curves[trend].outlook(end, rivals)
@@ -104,6 +107,9 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
             _, systems = in_service(events)
             row = _table_step(step, end - events.end)
             return Forecast(outlook, trend, notes, int(systems.sum()), row)
+
+    if detect and not periods:
+        periods = assumed_week(events, step, notes)
     return _level_forecast(events, end, periods, step, notes)
 
 
@@ -237,7 +243,7 @@ def _fit_curves(events: Events, step: float, *, required: bool, trend: str) -> d
     return curves
 
 
-def _best_trend(events: Events, curves: dict[str, Growth]) -> str:
+def _best_trend(events: Events, curves: dict[str, Growth], lost_cycle: bool) -> str:
     if not curves:
         return "level"
     best = max(curves, key=lambda name: curves[name].score)
@@ -246,8 +252,9 @@ def _best_trend(events: Events, curves: dict[str, Growth]) -> str:
     follows_curve = curves[best].dispersion == 1
     has_trend = curves[best].has_trend
 
-    # Plain numbers are usually ages, so one sign will do. A dated record needs both.
-    if events.clock is None:
+    # Plain numbers are usually ages, so one sign will do. A dated record needs both, and so does
+    # one with a cycle that was left out, part of which can pass for a trend.
+    if events.clock is None and not lost_cycle:
         is_growth_test = follows_curve or has_trend
     else:
         is_growth_test = follows_curve and has_trend
@@ -257,6 +264,7 @@ def _best_trend(events: Events, curves: dict[str, Growth]) -> str:
 def _ends_in_silence(model: Seasonal, last: float, events: Events) -> bool:
     """Tell whether the model makes it implausible that no event follows the `last`."""
     start = last + model.history.width  # The last time may have been rounded down.
+    start = events.exposure.gaps.max(initial=start)  # Silence in an outage says nothing.
     if start >= events.end:
         return False
     outlook = model.outlook(start, events.end, events.exposure.at_risk[-1])

@@ -12,11 +12,12 @@ from scipy.special import chdtrc, expit, exprel, gammaincinv
 
 from ...core.counts import count_before
 from ...core.errors import InputError
-from ...core.events import Events, is_one_record
+from ...core.events import Events
 from ...core.fit import Fit
 from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
 from ...methods import eptf, power_law
+from .fleet import by_system, in_service, running_on, variance_between
 from .outlook import Outlook
 
 SIGNIFICANCE = 0.01
@@ -68,8 +69,9 @@ class Growth(NamedTuple):
 
     @property
     def has_trend(self) -> bool:
-        """Whether b differs significantly from 0."""
-        return bool(chdtrc(1, self.slope**2 * self.information) < SIGNIFICANCE)
+        """Whether b differs significantly from 0, given how the counts stray from the curve."""
+        statistic = self.slope**2 * self.information / self.dispersion
+        return bool(chdtrc(1, statistic) < SIGNIFICANCE)
 
     @property
     def dispersion(self) -> float:
@@ -156,7 +158,39 @@ class Growth(NamedTuple):
         # Counts that strayed from the curve make the estimate less sure, and will stray again.
         dispersion = self.dispersion
         straying = (dispersion - 1) / max(mean.total, _EVENTS_PER_BIN)
-        return dispersion * estimate + straying
+        unlike = self._unlike_systems(distance, edges[-1] - edges[0])
+        return dispersion * estimate + straying + unlike
+
+    def _unlike_systems(self, distance: Floats, length: float) -> Floats:
+        """Return the relative variance that comes of each system having a level of its own.
+
+        A system's level does no harm if it weighs as much in the estimate as in the future, as it
+        does when all have one window.
+        """
+        events = self.events
+        at_starts = self.fit.cumulative(events.starts)
+        at_ends = self.fit.cumulative(events.ends)
+        past = events.sizes * (at_ends - at_starts)
+        variance = variance_between(events, past)
+        if not variance:
+            return np.zeros(distance.size)
+
+        # Each realization's pull on the slope: the integral of x − x̄ over its expected events.
+        levels = np.linspace(0, self.fit.total, _STEPS + 1)
+        x = self.x(self.fit.inverse(_middles(levels)))
+        running = np.append(0.0, np.cumsum(x * np.diff(levels)))
+        sums = np.interp(at_ends, levels, running) - np.interp(at_starts, levels, running)
+        sums *= events.sizes
+        pull = by_system(events, sums - past * sums.sum() / past.sum()) / self.information
+
+        # Its share of the past events, less its share of those to come.
+        each = self.cumulative(events.ends + length) - self.cumulative(events.ends)
+        future = running_on(events) * each
+        surplus = by_system(events, past / past.sum() - future / future.sum())
+
+        # The sum over systems of (surplus + distance × pull)².
+        squares = surplus @ surplus + 2 * distance * (surplus @ pull) + distance**2 * (pull @ pull)
+        return np.asarray(variance * squares)
 
     def _doubt(self, rival: "Growth", ages: Floats) -> Floats:
         """Return the relative variance that comes of not knowing which curve is true.
@@ -185,26 +219,6 @@ def fit_growth(events: Events, trend: str) -> Growth:
     times = events.times[[0, -1]]
     slope = np.diff(np.log(fit.rate(times))) / np.diff(times)
     return Growth(fit, events, None, float(slope[0]))
-
-
-def in_service(events: Events) -> tuple[Floats, Ints]:
-    """Return the times at which the systems that go on were last seen, and how many at each."""
-    systems = events.sizes if events.replaced else events.sizes - events.counts
-
-    if events.clock or is_one_record(events):
-        # On a calendar, a system whose record ended earlier has left.
-        going_on = events.ends == events.end
-    elif events.names is None:
-        going_on = np.ones(len(events), bool)
-    else:
-        # Outages cut a system's record into pieces of the same name.
-        last_piece = {events.names[row]: row for row in np.argsort(events.ends)}
-        going_on = np.isin(np.arange(len(events)), list(last_piece.values()))
-
-    if not systems[going_on].any():
-        raise InputError("Every system has failed and none is replaced, so no events can follow.")
-    ages, which = np.unique(events.ends[going_on], return_inverse=True)
-    return ages, np.bincount(which, systems[going_on]).astype(np.intp)
 
 
 def _middles(edges: Floats) -> Floats:

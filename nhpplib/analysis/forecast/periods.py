@@ -17,6 +17,8 @@ from .history import TOLERANCE, calendar_day, is_among
 _MOST_PERIODS = 3
 _MOST_EVENTS = 4000  # In the sample of a busy record.
 _FEWEST_REPEATS = 5  # Of a detected cycle that is not the calendar's. Drift can imitate fewer.
+_SAME_CYCLE = 0.05  # Two estimates of a period within this share of each other.
+_WEEKS_TO_DETECT = 4
 _MOST_CYCLES = 100_000
 
 
@@ -59,13 +61,32 @@ def _search(events: Events) -> Periods:
     if share >= 1 or not found:
         return found
 
-    # So the cycles that also show in a sample of the events are preferred.
+    # So only those are kept that also show in a sample of the events, if any do.
     rng = np.random.default_rng(0)
     if events.intervals is None:
         fewer = subset(events, rng.random(events.values.size) < share)
     else:
         fewer = with_counts(events, rng.binomial(events.intervals.counts, share))
-    return detect_periods(fewer, most=_MOST_PERIODS) or found
+    again = np.array(detect_periods(fewer, most=_MOST_PERIODS))
+
+    confirmed = [period for period in found if np.isclose(again, period, _SAME_CYCLE).any()]
+    kept = [period for period in found if period in confirmed or _is_week(period, confirmed)]
+    return tuple(kept) or found
+
+
+def assumed_week(events: Events, step: float, notes: list[str]) -> Periods:
+    """Return the week for a few weeks of daily totals, in which it can seldom be detected."""
+    if events.clock is None:
+        return ()
+    day = calendar_day(events.clock)
+    weeks = (events.end - events.start) / (7 * day)
+    if not is_among(day, (step,)) or not 2 - TOLERANCE <= weeks < _WEEKS_TO_DETECT:
+        return ()
+    notes.append(
+        "So few daily totals can hide a weekly cycle, so one is assumed, and shrunk if the weeks "
+        "do not repeat it; periods=None leaves it out."
+    )
+    return (7 * day,)
 
 
 def _is_harmonic(period: float, longer: float, span: float) -> bool:

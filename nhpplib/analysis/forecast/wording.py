@@ -7,7 +7,8 @@ from ...core.clock import Clock
 from ...core.events import Events
 from ...core.fit import Periods
 from ..rounding import describe_length
-from .growth import Growth, in_service
+from .fleet import in_service
+from .growth import Growth
 from .history import calendar_day, is_among
 from .record import LEVEL, average_cycle, trial_starts
 from .seasonal import Seasonal

@@ -93,7 +93,11 @@ class Peaks:
         for multiple in range(_HIGHEST_HARMONIC, 1, -1):
             fundamental = place / multiple
             comparable = self.spectrum.at(fundamental) > _COMPARABLE * self.spectrum.at(place)
-            if (multiple <= MOST_HARMONICS or comparable) and self.stands_out(fundamental):
+            if multiple > MOST_HARMONICS and not comparable:
+                continue
+
+            # The skirt of another peak stands out too: over two weeks, the week's reaches six days.
+            if self.stands_out(fundamental) and not self._is_on_skirt(place, multiple):
                 return multiple
         return 1
 
@@ -107,6 +111,17 @@ class Peaks:
         first = int(place / 2 * self.spectrum.oversampling)
         last = int((place - fundamental / 2) * self.spectrum.oversampling)
         return self.spectrum.at(place) < _FADING * self.spectrum.power[first:last].max()
+
+    def _is_on_skirt(self, place: float, multiple: int) -> bool:
+        """Tell whether the next longer fundamental lies on the same peak, and is higher."""
+        fundamental = place / multiple
+        longer = place / (multiple + 1)
+        if fundamental - longer > self.spectrum.width or longer < FEWEST_CYCLES - 0.1:
+            return False
+
+        # Weeks are so much more common than cycles of six days that a near tie goes to them.
+        share = _COMPARABLE if multiple == MOST_HARMONICS else 1
+        return self.spectrum.at(longer) > share * self.spectrum.at(fundamental)
 
     def _side_lobes(self, place: float) -> float:
         """Return the most power that any other peak spills here."""

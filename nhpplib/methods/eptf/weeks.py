@@ -13,6 +13,7 @@ _BLOCKS = 8  # Of a day: three hours each.
 _FEWEST_WEEKS = 2
 _NEAR_A_WEEK = 0.1  # A period within this share of a week is taken to be that week.
 _SHARE_OF_ALARMS = 0.1  # Of the chance of a false period, this test gets a tenth.
+_MOST_HARMONICS = 70  # Of a week. The shapes of its days cannot hold a faster cycle.
 _MOST_SLIP = 0.6  # In cycles. A peak's place is uncertain, and its period has been rounded.
 _LAST_PLACE = 2  # A week that is added goes no further back, since `compare` takes three periods.
 
@@ -41,7 +42,7 @@ def _is_harmonic(period: float, week: float, span: float) -> bool:
     """Tell whether a shorter cycle keeps step with the week all through the window."""
     multiple = round(week / period)
     slip = abs(span / period - multiple * span / week)
-    return multiple > 1 and slip < _MOST_SLIP
+    return 1 < multiple <= _MOST_HARMONICS and slip < _MOST_SLIP
 
 
 def _weekday_p_value(events: Events, day: float) -> float:
