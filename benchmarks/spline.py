@@ -1,6 +1,6 @@
 """What the spline adds to `compare`, on simulated rates of four awkward kinds.
 
-    python benchmarks/spline.py [--sets 10] [--mgcv 3] [--seed 1]
+    python benchmarks/spline.py [--sets 10] [--mgcv 3] [--seed 2]
 
 With ``--mgcv``, R's mgcv also fits so many of the data sets; that needs ``Rscript`` and mgcv.
 """
@@ -141,6 +141,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=10, help="data sets of each kind")
     parser.add_argument("--mgcv", type=int, default=0, help="how many of them mgcv fits")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     print(report(arguments.sets, arguments.mgcv, arguments.seed))
