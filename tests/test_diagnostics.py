@@ -239,3 +239,15 @@ def test_a_rate_that_misses_a_cycle_gets_no_pointer_to_random_factors():
         diagnosis = nh.diagnose(nh.fit_steps(events, 1), events, replications=19)
         assert diagnosis.verdict == "rate misses structure"
         assert "fit_overdispersion" not in " ".join(diagnosis.findings)
+
+
+def test_mild_bursts_are_seldom_taken_for_a_missed_cycle():
+    rng = np.random.default_rng(1)
+    blamed = 0
+    for _ in range(30):
+        times = rng.uniform(0, 60, 350)
+        echoes = times[:150] + rng.exponential(0.01, 150)
+        events = nh.Events(np.sort(np.r_[times, echoes] % 60), end=60)
+        diagnosis = nh.diagnose(nh.fit_steps(events, 1), events)
+        blamed += "misses a cycle" in " ".join(diagnosis.findings)
+    assert blamed <= 1

@@ -27,6 +27,8 @@ MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
 RETURNED = [
     "nhpplib.analysis.comparison_result.Comparison",
     "nhpplib.analysis.findings.Diagnosis",
+    "nhpplib.analysis.forecast.result.Forecast",
+    "nhpplib.analysis.overdispersion.model.Overdispersed",
     "nhpplib.core.summary.Summary",
     "nhpplib.methods.baselines.PowerLawFit",
     "nhpplib.methods.baselines.StepFit",
@@ -58,6 +60,7 @@ def members(kind):
     names = set(dir(kind)) - set(dir(tuple) if issubclass(kind, tuple) else ())
     for base in kind.__mro__:
         names |= set(inspect.get_annotations(base))
+    names -= {"saved_as"}  # The saved-model format has its own fixtures.
     return sorted(name for name in names if not name.startswith("_"))
 
 

@@ -15,6 +15,7 @@ from sphinx.cmd.build import build_main
 from nhpplib import Fit
 from nhpplib.analysis.comparison_result import Comparison
 from nhpplib.analysis.findings import Diagnosis
+from nhpplib.analysis.forecast.result import Forecast
 from nhpplib.analysis.overdispersion.model import Overdispersed
 from nhpplib.cli import COMMANDS
 from nhpplib.compendium import claims
@@ -28,7 +29,7 @@ SOURCE, SITE = ROOT / "build/site-source", ROOT / "build/site"
 READING_ORDER = ["primer", "leemis_1991", "leemis_2002", "johnson_1991", "kuhl_1997", "kuhl_2008"]
 LAST = ["compare_methods", "your_data"]
 MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
-RESULTS = [Summary, Comparison, Diagnosis, Overdispersed]
+RESULTS = [Summary, Comparison, Diagnosis, Forecast, Overdispersed]
 LINKED = ["*.*", "LICENSE", "Makefile", "*/*.*", "nhpplib/**/*.py", "data/*/*", "figures/*/*"]
 
 

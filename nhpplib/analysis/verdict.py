@@ -259,8 +259,13 @@ def _rate_faults(
     faults = []
     if trial.impossible_events:
         faults.append("impossible")
+
+    # The periodogram's background allows for a clear excess of variance, but misses a mild one.
+    mild = np.clip(dispersion, 1.0, _SCATTERED)
     if CYCLE in flagged:
-        faults.append("cycle")
+        deviation = calibration.deviations(calibration.observed, mild)[CYCLE]
+        if mild == 1 or deviation > _TO_BLAME_THE_RATE:
+            faults.append("cycle")
 
     # Counts that vary more than Poisson counts inflate every score, so shrink them to match.
     dispersion = max(dispersion, 1.0)
