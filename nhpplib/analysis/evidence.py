@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.events import Events
 from ..core.fit import Fit, Periods
-from ..methods.spline import SplineFit
 from ..methods.table import METHODS
+from .hourly import count_by_hour
 from .residuals import find_bursts
 from .scoring import by_region
 
@@ -27,7 +27,7 @@ def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, f
     count = events.values.size
     if not _FEWEST_EVENTS <= count <= _MOST_EVENTS:
         return {}
-    if not _seem_poisson(events, periods, fits.get("spline")):
+    if not _seem_poisson(events, periods):
         return {}
 
     price = np.log(np.log(count))
@@ -41,12 +41,12 @@ def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, f
     return evidence
 
 
-def _seem_poisson(events: Events, periods: Periods, spline: Fit | None) -> bool:
+def _seem_poisson(events: Events, periods: Periods) -> bool:
     """Tell whether these are recorded times, with no sign of bursts or of overdispersion."""
     if events.intervals is not None:
         return False
 
-    # The spline has measured the dispersion already, for its smoothing.
-    if not isinstance(spline, SplineFit) or spline.dispersion.slow > 1:
+    _, hours = count_by_hour(events, periods)
+    if hours.is_overdispersed:
         return False
     return find_bursts(by_region(events), periods) is None
