@@ -89,3 +89,9 @@ def nested(periods: Iterable[float]) -> list[float]:
         if abs(ratio / round(ratio) - 1) < 1e-10:
             kept.append(period)
     return kept
+
+
+def slip(period: float, longer: float, span: float) -> float:
+    """Return by how many turns a cycle leaves the nearest harmonic of a longer one, over a span."""
+    ratio = longer / period
+    return abs(ratio - round(ratio)) * span / longer

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.clock import as_periods
+from ...core.cycles import slip
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Periods
@@ -18,6 +19,7 @@ _MOST_PERIODS = 3
 _MOST_EVENTS = 4000  # In the sample of a busy record.
 _FEWEST_REPEATS = 5  # Of a detected cycle that is not the calendar's. Drift can imitate fewer.
 _SAME_CYCLE = 0.05  # Two estimates of a period within this share of each other.
+_MOST_SLIP = 0.5  # In turns, for a cycle to count as a harmonic of another.
 _WEEKS_TO_DETECT = 4
 _MOST_CYCLES = 100_000
 
@@ -42,7 +44,7 @@ def detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
         if is_among(period, calendar):
             continue
         longer = [other for other in (*periods, *found) if period < other <= span / 2]
-        if periods and any(_is_harmonic(period, other, span) for other in longer):
+        if periods and any(slip(period, other, span) < _MOST_SLIP for other in longer):
             continue
         if span >= _FEWEST_REPEATS * period or _is_week(period, periods):
             periods.append(period)
@@ -87,12 +89,6 @@ def assumed_week(events: Events, step: float, notes: list[str]) -> Periods:
         "do not repeat it; periods=None leaves it out."
     )
     return (7 * day,)
-
-
-def _is_harmonic(period: float, longer: float, span: float) -> bool:
-    """Tell whether a cycle slips by under half a turn, over the record, from a harmonic."""
-    ratio = longer / period
-    return abs(ratio - round(ratio)) * span / longer < 0.5
 
 
 def _is_week(period: float, periods: list[float]) -> bool:

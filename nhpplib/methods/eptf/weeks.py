@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.cells import count_in_cells, time_in_cells
-from ...core.cycles import cycle_origin
+from ...core.cycles import cycle_origin, slip
 from ...core.events import Events
 from ...core.fit import Periods
 from ...core.frozen import Floats, Ints
@@ -41,8 +41,7 @@ def with_week(events: Events, periods: Periods, significance: float) -> Periods:
 def _is_harmonic(period: float, week: float, span: float) -> bool:
     """Tell whether a shorter cycle keeps step with the week all through the window."""
     multiple = round(week / period)
-    slip = abs(span / period - multiple * span / week)
-    return 1 < multiple <= _MOST_HARMONICS and slip < _MOST_SLIP
+    return 1 < multiple <= _MOST_HARMONICS and slip(period, week, span) < _MOST_SLIP
 
 
 def _weekday_p_value(events: Events, day: float) -> float:
