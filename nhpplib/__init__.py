@@ -3,17 +3,26 @@
 Names are imported on first use, so ``import nhpplib`` costs next to nothing.
 """
 
+import sys
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
+
+from . import methods
+from ._forwarding import ReleasedModules, forward
 
 # Hints for editors and type checkers, which cannot follow __getattr__. Nothing else needs them.
 if TYPE_CHECKING:
     from . import plot as plot
     from . import study as study
     from .analysis.comparison import compare as compare
+    from .analysis.comparison_result import Comparison as Comparison
     from .analysis.diagnostics import diagnose as diagnose
-    from .analysis.forecast import forecast as forecast
+    from .analysis.findings import Diagnosis as Diagnosis
+    from .analysis.forecast.choice import forecast as forecast
+    from .analysis.forecast.result import Forecast as Forecast
     from .analysis.overdispersion.fitting import fit_overdispersion as fit_overdispersion
+    from .analysis.overdispersion.model import Overdispersed as Overdispersed
     from .core.clock import Clock as Clock
     from .core.events import Events as Events
     from .core.fit import Fit as Fit
@@ -21,6 +30,7 @@ if TYPE_CHECKING:
     from .core.process import StepRate as StepRate
     from .core.rates import FunctionRate as FunctionRate
     from .core.rates import LinearRate as LinearRate
+    from .core.summary import Summary as Summary
     from .io.datasets import load_dataset as load_dataset
     from .io.export import step_table as step_table
     from .io.rates import read_rates as read_rates
@@ -30,9 +40,9 @@ if TYPE_CHECKING:
     from .io.storage import save as save
     from .methods.eptf import EPTF as EPTF
     from .methods.eptf import EPTFFit as EPTFFit
-    from .methods.eptf import detect_periods as detect_periods
     from .methods.eptf import fit_eptf as fit_eptf
     from .methods.eptf import periodogram as periodogram
+    from .methods.eptf.periods import detect_periods as detect_periods
     from .methods.multiresolution import Multiresolution as Multiresolution
     from .methods.multiresolution import MultiresolutionFit as MultiresolutionFit
     from .methods.multiresolution import fit_multiresolution as fit_multiresolution
@@ -42,33 +52,45 @@ if TYPE_CHECKING:
     from .methods.power_law import fit_power_law as fit_power_law
     from .methods.semiparametric import SemiparametricFit as SemiparametricFit
     from .methods.semiparametric import fit_semiparametric as fit_semiparametric
-    from .methods.spline import SplineFit as SplineFit
-    from .methods.spline import fit_spline as fit_spline
+    from .methods.spline.fitting import fit_spline as fit_spline
+    from .methods.spline.result import SplineFit as SplineFit
     from .methods.steps import StepFit as StepFit
     from .methods.steps import fit_steps as fit_steps
 
-# Where each name lives. Those of the methods come from their table.
+# Where each name lives. The methods are not listed: each one's module has its own __all__.
 _HOMES = {
+    # The papers' library.
     "Clock": "core.clock",
     "Events": "core.events",
     "Process": "core.process",
-    "Fit": "core.fit",
     "StepRate": "core.process",
     "LinearRate": "core.rates",
     "FunctionRate": "core.rates",
-    "compare": "analysis.comparison",
-    "diagnose": "analysis.diagnostics",
-    "fit_overdispersion": "analysis.overdispersion.fitting",
-    "forecast": "analysis.forecast",
+    "Fit": "core.fit",
+    "Summary": "core.summary",
     "load_dataset": "io.datasets",
+    # The tools for your own data.
     "read_events": "io.reader",
     "read_rates": "io.rates",
+    "compare": "analysis.comparison",
+    "Comparison": "analysis.comparison_result",
+    "diagnose": "analysis.diagnostics",
+    "Diagnosis": "analysis.findings",
+    "forecast": "analysis.forecast.choice",
+    "Forecast": "analysis.forecast.result",
+    "fit_overdispersion": "analysis.overdispersion.fitting",
+    "Overdispersed": "analysis.overdispersion.model",
+    "detect_periods": "methods.eptf.periods",
+    "fit_spline": "methods.spline.fitting",
+    "SplineFit": "methods.spline.result",
     "repeat_cycle": "io.repeat",
     "step_table": "io.export",
     "load": "io.storage",
     "save": "io.storage",
 }
 _PACKAGES = ("plot", "study")
+
+sys.meta_path.append(ReleasedModules())
 
 
 def __getattr__(name: str) -> Any:
@@ -77,21 +99,26 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
     if name == "__all__":
-        return [*_HOMES, *_method_exports()]
-
-    if name in _HOMES:
-        value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    elif not name.startswith("_") and name in _method_exports():
-        value = _method_exports()[name]
-    else:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = value  # The next use finds it without this function.
-    return value
+        return [*_method_homes(), *_HOMES]
+    if name in _HOMES or name.startswith("_"):
+        return forward(__name__, name, _HOMES)
+    return forward(__name__, name, _method_homes(until=name))
 
 
 def __dir__() -> list[str]:
-    return [*_HOMES, *_method_exports(), *_PACKAGES]
+    return [*_method_homes(), *_HOMES, *_PACKAGES]
 
 
-def _method_exports() -> dict[str, Any]:
-    return import_module(".methods.table", __name__).exports()
+def _method_homes(until: str = "") -> dict[str, str]:
+    """Return where the methods' names live. Import no more methods once `until` is found."""
+    modules = [module.name for module in iter_modules(methods.__path__)]
+    namesakes = [module for module in modules if module in until.lower()]
+
+    homes = {}
+    for module in [*namesakes, *modules]:
+        home = f"methods.{module}"
+        for name in getattr(import_module(f".{home}", __name__), "__all__", []):
+            homes[name] = home
+        if until in homes:
+            break
+    return homes

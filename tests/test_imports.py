@@ -10,11 +10,10 @@ from pathlib import Path
 import pytest
 
 import nhpplib
-from nhpplib.methods.table import exports
 
 ROOT = Path(nhpplib.__file__).parent
 LAYERS = {"core": 0, "methods": 1, "study": 2, "analysis": 2, "io": 2, "plot": 2, "compendium": 3}
-LAYERS |= {"": 4, "cli": 5, "__main__": 6}
+LAYERS |= {"_forwarding": -1, "": 4, "cli": 5, "__main__": 6}
 
 
 def module_name(path):
@@ -85,7 +84,7 @@ def test_no_module_reaches_into_the_private_names_of_another():
 
 
 def test_nothing_outside_the_methods_asks_which_class_a_fit_is():
-    classes = {name for name in exports() if name.endswith("Fit")}
+    classes = {name for name in nhpplib.__all__ if name.endswith("Fit")} - {"Fit"}
     asked = []
     for module, tree in TREES.items():
         for node in ast.walk(tree):

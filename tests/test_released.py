@@ -9,11 +9,15 @@ import inspect
 import json
 import pkgutil
 import re
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import nhpplib
+from nhpplib._forwarding import RELEASED_PATHS
 from nhpplib.cli import COMMANDS
 from nhpplib.compendium.execution import read_notebook
 from nhpplib.compendium.parameters import read_parameters
@@ -25,6 +29,11 @@ MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
 
 # The API reference lists these with their members, but not their constructors.
 RETURNED = [
+    "nhpplib.Comparison",
+    "nhpplib.Diagnosis",
+    "nhpplib.Forecast",
+    "nhpplib.Overdispersed",
+    "nhpplib.Summary",
     "nhpplib.analysis.comparison_result.Comparison",
     "nhpplib.analysis.findings.Diagnosis",
     "nhpplib.analysis.forecast.result.Forecast",
@@ -150,6 +159,26 @@ def test_flags_and_parameters_take_what_they_took(part, today):
     assert {name: today[part][name] for name in RELEASED[part]} == RELEASED[part]
 
 
+@pytest.mark.parametrize(("released", "present"), RELEASED_PATHS.items())
+def test_a_released_path_imports_in_every_form_as_a_program_s_first_line(released, present):
+    module, _, name = released.rpartition(".")
+    parent, _, child = module.rpartition(".")
+    script = f"""
+from {module} import {name} as first
+import {module}
+from {parent} import {child}
+import {present.rpartition(".")[0]}
+assert first is {released} is {child}.{name} is {present}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("module", ["nhpplib.analysis.find", "nhpplib.io.dataset"])
+def test_other_paths_are_not_made_up(module):
+    with pytest.raises(ModuleNotFoundError):
+        import_module(module)
+
+
 def imports_of(source):
     """Return what some code takes from the library, by an import or by a quoted name."""
     found = set(re.findall(r"""["'](nhpplib(?:\.\w+)+)["']""", source))
@@ -167,7 +196,7 @@ def test_notebooks_and_manual_import_only_public_names(today):
         sources += [cell.source for cell in read_notebook(path).cells]
 
     imported = imports_of("\n".join(sources))
-    assert "nhpplib.io.datasets.bundled" in imported
+    assert "nhpplib.compendium.bundled" in imported
     assert imported - today["names"].keys() - set(MODULES) == set()
 
 

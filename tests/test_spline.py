@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import nhpplib as nh
 from nhpplib.methods.eptf.weeks import with_week
-from nhpplib.methods.spline import rate_at_any_time
+from nhpplib.methods.spline.result import rate_at_any_time
 from nhpplib.methods.spline.smoothing import penalty_matrix
 
 T = 28 * np.arange(0.5, 2999) / 2999

@@ -44,26 +44,26 @@ def test_a_comb_is_cut_short_within_the_limit_and_listed(monkeypatch):
 def test_the_limit_holds_in_compare_only(monkeypatch, daily):
     monkeypatch.setattr(tuning, "_MOST_WORK", 1000)
     with pytest.raises(InputError, match="cut short"):
-        tuning.tune(daily, (1.0,))
+        tuning.tune_eptf(daily, (1.0,))
     assert nh.fit_eptf(daily, [1.0]).total == pytest.approx(daily.values.size)
 
 
 def test_work_that_finds_maxima_is_not_in_vain(monkeypatch, daily):
-    unlimited = tuning.tune(daily, (1.0,))
+    unlimited = tuning.tune_eptf(daily, (1.0,))
 
     # Room for any one degree on these 23 panels, but not for all eleven.
     monkeypatch.setattr(tuning, "_MOST_WORK_IN_VAIN", 100_000)
-    assert np.array_equal(tuning.tune(daily, (1.0,)).weights, unlimited.weights)
+    assert np.array_equal(tuning.tune_eptf(daily, (1.0,)).weights, unlimited.weights)
     monkeypatch.setattr(tuning, "_MOST_WORK", 100_000)
     with pytest.raises(InputError, match="cut short"):
-        tuning.tune(daily, (1.0,))
+        tuning.tune_eptf(daily, (1.0,))
 
 
 def test_a_fit_with_too_many_pieces_is_refused(monkeypatch, daily):
-    assert tuning.tune(daily, (1.0,)).count == daily.values.size
+    assert tuning.tune_eptf(daily, (1.0,)).count == daily.values.size
     monkeypatch.setattr(tuning, "_MOST_PIECES", 20)
     with pytest.raises(InputError, match=r"pieces, and the limit .* is 20\."):
-        tuning.tune(daily, (1.0,))
+        tuning.tune_eptf(daily, (1.0,))
 
 
 def test_a_refusal_that_is_caught_inside_the_limit_is_raised_again():

@@ -12,16 +12,11 @@ from pathlib import Path
 import nbformat
 from sphinx.cmd.build import build_main
 
-from nhpplib import Fit
-from nhpplib.analysis.comparison_result import Comparison
-from nhpplib.analysis.findings import Diagnosis
-from nhpplib.analysis.forecast.result import Forecast
-from nhpplib.analysis.overdispersion.model import Overdispersed
+from nhpplib import Comparison, Diagnosis, Fit, Forecast, Overdispersed, Summary
 from nhpplib.cli import COMMANDS
 from nhpplib.compendium import claims
 from nhpplib.compendium.execution import read_notebook
 from nhpplib.compendium.plotted import read_record
-from nhpplib.core.summary import Summary
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -107,11 +102,13 @@ def scorecard(names: list[str]) -> Iterator[str]:
 
 
 def class_options(member: object) -> str:
-    """Return what follows a class's name. Users build no fits, so those show no arguments."""
+    """Return what follows a class's name. Users build no results, so those show no arguments."""
     if not inspect.isclass(member):
         return ""
     if issubclass(member, Fit):
         return "()\n   :members:\n   :show-inheritance:"
+    if member in RESULTS:
+        return "()\n   :members:"
     return "\n   :members:"
 
 
@@ -130,10 +127,6 @@ def reference() -> Iterator[str]:
             kind = "class" if inspect.isclass(member) else kind
             path = f"{module.__name__}.{name}"
             yield f"```{{eval-rst}}\n.. auto{kind}:: {path}{class_options(member)}\n```"
-    yield "## What the functions return"
-    for result in RESULTS:
-        path = f"{result.__module__}.{result.__name__}"
-        yield f"```{{eval-rst}}\n.. autoclass:: {path}()\n   :members:\n```"
     yield "## Commands"
     for command in (module.__name__.rpartition(".")[2] for module in COMMANDS):
         arguments = [sys.executable, "-m", "nhpplib", command, "--help"]

@@ -1,18 +1,40 @@
 """What a notebook needs to save its results, judge a paper's printed ones and set exercises."""
 
-from .exercises import check_answer
-from .intervals import Interval, exact, from_rounded, proportion, single_draw, statistic
-from .report import Report
-from .widgets import explore
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Interval",
-    "Report",
-    "check_answer",
-    "exact",
-    "explore",
-    "from_rounded",
-    "proportion",
-    "single_draw",
-    "statistic",
-]
+from .._forwarding import forward
+
+if TYPE_CHECKING:
+    from ..io.datasets import bundled as bundled
+    from .exercises import check_answer as check_answer
+    from .intervals import Interval as Interval
+    from .intervals import exact as exact
+    from .intervals import from_rounded as from_rounded
+    from .intervals import proportion as proportion
+    from .intervals import single_draw as single_draw
+    from .intervals import statistic as statistic
+    from .report import Report as Report
+    from .widgets import explore as explore
+
+# Names are imported on first use, so that loading a data set or saving a file needs no Jupyter.
+_HOMES = {
+    "Report": "compendium.report",
+    "Interval": "compendium.intervals",
+    "exact": "compendium.intervals",
+    "from_rounded": "compendium.intervals",
+    "proportion": "compendium.intervals",
+    "single_draw": "compendium.intervals",
+    "statistic": "compendium.intervals",
+    "check_answer": "compendium.exercises",
+    "explore": "compendium.widgets",
+    "bundled": "io.datasets",
+}
+__all__ = [*_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    return forward(__name__, name, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__

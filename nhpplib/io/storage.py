@@ -104,7 +104,7 @@ def saved_classes() -> dict[str, Any]:
     """Return each class that a model file may hold, by its kind."""
     things: list[Any] = [Clock, Exposure, StepRate, LinearRate, Overdispersed]
     for method in METHODS:
-        things += [*method.exports, *method.parts]
+        things += method.saves
 
     # An inherited declaration does not count, or a subclass would load as its parent.
     return {thing.saved_as.kind: thing for thing in things if "saved_as" in vars(thing)}

@@ -24,6 +24,8 @@ from ..core.window import times_inside
 from .breaks import check_gaps_are_breaks, flatten_breaks, merge_breaks
 from .intervals import gamma_interval, normal_quantile
 
+__all__ = ["NonparametricFit", "fit_nonparametric"]
+
 _LEAST_AT_RISK = 1e-300
 
 
@@ -297,7 +299,7 @@ class NonparametricFit(Fit):
         return f"from {self.times.size:,} events in {len(self.exposure):,} region(s)"
 
 
-def tune(events: Events, periods: Periods) -> NonparametricFit:
+def tune_nonparametric(events: Events, periods: Periods) -> NonparametricFit:
     """Fit the events; there is nothing to choose."""
     return fit_nonparametric(events)
 

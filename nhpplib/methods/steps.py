@@ -17,6 +17,8 @@ from ..core.saved import SavedAs
 from ..core.summary import Estimate
 from .intervals import gamma_interval
 
+__all__ = ["StepFit", "fit_steps"]
+
 # The numbers of cells that `compare` tries. Each divides the finest grid.
 _CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _FINEST = 3072

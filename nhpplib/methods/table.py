@@ -1,12 +1,26 @@
-"""The one table of methods. It drives `compare`, saved models and the names in ``nhpplib``."""
+"""The one table of methods. It tells `compare` what to try, and `load` what a file may hold."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..core.events import Events
 from ..core.fit import Fit, Periods
-from . import eptf, multiresolution, nonparametric, power_law, semiparametric, spline, steps
+from .eptf import EPTF, EPTFFit
+from .eptf.tuning import tune_eptf
 from .monotone import MonotonePolynomial
+from .multiresolution import Multiresolution, MultiresolutionFit
+from .multiresolution.fitting import tune_interpolants, tune_polynomials
+from .multiresolution.interpolant import InterpolatedCurve
+from .multiresolution.polynomial import PolynomialCurve
+from .nonparametric import NonparametricFit, tune_nonparametric
+from .power_law import PowerLawFit
+from .power_law.fitting import tune_power_law
+from .semiparametric import SemiparametricFit
+from .semiparametric.fitting import tune_semiparametric
+from .spline.design import Layout
+from .spline.fitting import tune_spline
+from .spline.result import SplineFit
+from .steps import StepFit, tune_constant, tune_steps
 
 
 class Method(NamedTuple):
@@ -19,10 +33,8 @@ class Method(NamedTuple):
     tune : callable
         Takes the events and their periods, makes every choice itself, and returns a `Fit`. If the
         method does not apply, it raises `InputError` with the reason.
-    exports : tuple
-        The functions and classes that ``nhpplib`` offers. A class with a ``saved_as`` can be saved.
-    parts : tuple of type
-        Other classes that its saved models hold.
+    saves : tuple of type
+        The classes that its saved models may hold. Each has a ``saved_as`` of its own.
     has_formula : bool
         False if it places its own pieces. Among fits that score alike, those come last.
     needs_times : bool
@@ -31,68 +43,34 @@ class Method(NamedTuple):
 
     name: str
     tune: Callable[[Events, Periods], Fit]
-    exports: tuple[Any, ...] = ()
-    parts: tuple[type, ...] = ()
+    saves: tuple[type, ...] = ()
     has_formula: bool = True
     needs_times: bool = False
 
 
 METHODS = [
-    Method("constant", steps.tune_constant),
-    Method(
-        "power_law",
-        power_law.tune,
-        exports=(power_law.fit_power_law, power_law.PowerLawFit),
-    ),
-    Method(
-        "eptf",
-        eptf.tune,
-        exports=(eptf.fit_eptf, eptf.EPTFFit, eptf.EPTF, eptf.detect_periods, eptf.periodogram),
-    ),
-    Method(
-        "semiparametric",
-        semiparametric.tune,
-        exports=(semiparametric.fit_semiparametric, semiparametric.SemiparametricFit),
-        parts=(MonotonePolynomial,),
-    ),
+    Method("constant", tune_constant, saves=(StepFit,)),
+    Method("power_law", tune_power_law, saves=(PowerLawFit,)),
+    Method("eptf", tune_eptf, saves=(EPTFFit, EPTF)),
+    Method("semiparametric", tune_semiparametric, saves=(SemiparametricFit, MonotonePolynomial)),
     Method(
         "multiresolution",
-        multiresolution.tune_polynomials,
-        exports=(
-            multiresolution.fit_multiresolution,
-            multiresolution.MultiresolutionFit,
-            multiresolution.Multiresolution,
-        ),
-        parts=(multiresolution.PolynomialCurve, MonotonePolynomial),
+        tune_polynomials,
+        saves=(MultiresolutionFit, Multiresolution, PolynomialCurve, MonotonePolynomial),
     ),
-    Method(
-        "spline",
-        spline.tune,
-        exports=(spline.fit_spline, spline.SplineFit),
-        parts=(spline.Layout,),
-    ),
+    Method("spline", tune_spline, saves=(SplineFit, Layout)),
     Method(
         "interpolant",
-        multiresolution.tune_interpolants,
-        parts=(multiresolution.InterpolatedCurve,),
+        tune_interpolants,
+        saves=(MultiresolutionFit, InterpolatedCurve),
         has_formula=False,
     ),
-    Method(
-        "steps",
-        steps.tune_steps,
-        exports=(steps.fit_steps, steps.StepFit),
-        has_formula=False,
-    ),
+    Method("steps", tune_steps, saves=(StepFit,), has_formula=False),
     Method(
         "nonparametric",
-        nonparametric.tune,
-        exports=(nonparametric.fit_nonparametric, nonparametric.NonparametricFit),
+        tune_nonparametric,
+        saves=(NonparametricFit,),
         has_formula=False,
         needs_times=True,
     ),
 ]
-
-
-def exports() -> dict[str, Any]:
-    """Return everything that the methods offer, by name."""
-    return {thing.__name__: thing for method in METHODS for thing in method.exports}

@@ -9,7 +9,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.overdispersion.model import Overdispersed
 from ..core.counts import Intervals
 from ..core.errors import InputTypeError
 from ..core.events import Events
@@ -36,7 +35,7 @@ def exponential_plot(fit: Process, events: Events, ax: Axes | None = None) -> Ax
     Counted events have no gaps on record. For them, each interval's count is plotted against what
     the fit expects, with the limits that hold at least 95% of Poisson counts.
     """
-    if isinstance(fit, Overdispersed):
+    if hasattr(fit, "variances"):  # Those of an overdispersed model's random factors.
         raise InputTypeError(
             "exponential_plot checks for a Poisson process, which an overdispersed model is not. "
             "exponential_plot(model.mean, events) checks its mean rate, without the factors."

@@ -3,7 +3,3 @@
 `choice` picks one of two models. `seasonal` carries on the cycles of `shapes` at a recent level,
 and `growth` extrapolates a curve. Either gives an `Outlook`, which `result` presents.
 """
-
-from .choice import forecast
-
-__all__ = ["forecast"]

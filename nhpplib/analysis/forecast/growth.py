@@ -16,7 +16,8 @@ from ...core.events import Events
 from ...core.fit import Fit
 from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
-from ...methods import eptf, power_law
+from ...methods.eptf import fit_eptf
+from ...methods.power_law.fitting import tune_power_law
 from .fleet import by_system, in_service, running_on, variance_between
 from .outlook import Outlook
 
@@ -212,10 +213,10 @@ def fit_growth(events: Events, trend: str) -> Growth:
             f"A trend needs events at {_FEWEST_EVENTS} different times; use trend='level'."
         )
     if trend == "power_law":
-        power = power_law.tune(events, ())
+        power = tune_power_law(events, ())
         return Growth(power, events, power.origin, power.shape - 1)
 
-    fit = eptf.fit_eptf(events, periods=[], degree=1)
+    fit = fit_eptf(events, periods=[], degree=1)
     times = events.times[[0, -1]]
     slope = np.diff(np.log(fit.rate(times))) / np.diff(times)
     return Growth(fit, events, None, float(slope[0]))

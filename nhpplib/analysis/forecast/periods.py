@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Periods
 from ...core.placement import with_counts
-from ...methods.eptf import detect_periods
+from ...methods.eptf.periods import detect_periods
 from ..rounding import describe_length
 from ..scoring import subset
 from .history import TOLERANCE, calendar_day, is_among

@@ -10,7 +10,6 @@ reproduces the paper. The other modules serve three jobs:
 
 from .fitting import EPTFFit, fit_eptf
 from .model import EPTF
-from .periods import detect_periods, periodogram
-from .tuning import tune
+from .periods import periodogram
 
-__all__ = ["EPTF", "EPTFFit", "detect_periods", "fit_eptf", "periodogram", "tune"]
+__all__ = ["EPTF", "EPTFFit", "fit_eptf", "periodogram"]

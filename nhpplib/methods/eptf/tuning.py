@@ -33,7 +33,7 @@ _MOST_WORK_IN_VAIN = 400_000_000
 _MOST_PIECES = 200_000
 
 
-def tune(events: Events, periods: Periods) -> EPTFFit:
+def tune_eptf(events: Events, periods: Periods) -> EPTFFit:
     """Choose the degree by BIC, and add the harmonics in the periodogram if BIC approves."""
     with limited_work(_MOST_WORK, _MOST_WORK_IN_VAIN):
         fit = _tune(placed(events), periods)
@@ -116,7 +116,7 @@ def _harmonics_worth_fitting(events: Events, periods: Periods, plain: EPTFFit) -
         spectrum = residual_spectrum(events, plain, 2 * int(limit))
 
     # A sinusoid adds about its power to the log-likelihood. It is charged here for only one of its
-    # two parameters; `tune` then judges the fit by its whole BIC.
+    # two parameters; the fit is then judged by its whole BIC.
     price = np.log(events.values.size) / 2
 
     numbers = []

@@ -5,8 +5,8 @@ a Chebyshev polynomial. Its ends are then exact, and its fit stays well conditio
 where powers of x do not.
 """
 
-from .least_squares import MonotoneLeastSquares
-from .polynomial import (
+from .least_squares import MonotoneLeastSquares  # noqa: F401
+from .polynomial import (  # noqa: F401
     HIGHEST_DEGREE,
     MonotonePolynomial,
     check_degree,
@@ -14,13 +14,3 @@ from .polynomial import (
     log_slope_sums,
     third_derivative_bound,
 )
-
-__all__ = [
-    "HIGHEST_DEGREE",
-    "MonotoneLeastSquares",
-    "MonotonePolynomial",
-    "check_degree",
-    "identity",
-    "log_slope_sums",
-    "third_derivative_bound",
-]

@@ -5,18 +5,8 @@ events in `cells`, and fits a `polynomial` or an `interpolant` to each resolutio
 (`backfitting`). The notebook ``kuhl_1997`` derives the method and reproduces the paper.
 """
 
-from .fitting import fit_multiresolution, tune_interpolants, tune_polynomials
-from .interpolant import InterpolatedCurve
+from .fitting import fit_multiresolution
 from .model import Multiresolution
-from .polynomial import PolynomialCurve
 from .result import MultiresolutionFit
 
-__all__ = [
-    "InterpolatedCurve",
-    "Multiresolution",
-    "MultiresolutionFit",
-    "PolynomialCurve",
-    "fit_multiresolution",
-    "tune_interpolants",
-    "tune_polynomials",
-]
+__all__ = ["Multiresolution", "MultiresolutionFit", "fit_multiresolution"]

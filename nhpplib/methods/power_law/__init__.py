@@ -4,6 +4,6 @@ Read `fitting`, which draws on `likelihood`. The summary takes what `evidence` m
 events, and `report` turns that into rows and notes with the distributions in `exact`.
 """
 
-from .fitting import PowerLawFit, fit_power_law, tune
+from .fitting import PowerLawFit, fit_power_law
 
-__all__ = ["PowerLawFit", "fit_power_law", "tune"]
+__all__ = ["PowerLawFit", "fit_power_law"]

@@ -376,7 +376,7 @@ class PowerLawFit(Fit):
         return gap_notes(self.exposure) + self._report.notes()
 
 
-def tune(events: Events, periods: Periods) -> PowerLawFit:
+def tune_power_law(events: Events, periods: Periods) -> PowerLawFit:
     """Count age from 0, unless the window begins before 0 or far from it, as calendar years do."""
     from_zero = 0 <= events.start <= events.end - events.start
     return fit_power_law(events, origin=0.0 if from_zero else events.start)

@@ -4,7 +4,7 @@ Read `fitting` first. It turns the events into `points`, chooses a `degree`, and
 squares to `monotone`. The notebook ``kuhl_2008`` derives the method and reproduces the paper.
 """
 
-from .fitting import fit_semiparametric, tune
+from .fitting import fit_semiparametric
 from .result import SemiparametricFit
 
-__all__ = ["SemiparametricFit", "fit_semiparametric", "tune"]
+__all__ = ["SemiparametricFit", "fit_semiparametric"]

@@ -94,7 +94,7 @@ def fit_semiparametric(
     return fit_at_degree(events, points, degree)
 
 
-def tune(events: Events, periods: Periods) -> SemiparametricFit:
+def tune_semiparametric(events: Events, periods: Periods) -> SemiparametricFit:
     """Choose the degree by BIC. The method has no use for periods."""
     return fit_semiparametric(events)
 

@@ -3,9 +3,3 @@
 This method is ours, and in none of the papers. `bins` cuts up the window, `terms` gives the splines
 and their penalties, `design` lays them over the bins, and `smoothing` estimates them.
 """
-
-from .design import Layout
-from .fitting import fit_spline, tune
-from .result import SplineFit, rate_at_any_time
-
-__all__ = ["Layout", "SplineFit", "fit_spline", "rate_at_any_time", "tune"]

@@ -91,7 +91,7 @@ def fit_spline(events: Events, periods: Any = (), *, trend: bool = True) -> Spli
     return finish(events, data, closures, coefficients, smoothing, dispersion)
 
 
-def tune(events: Events, periods: Periods) -> SplineFit:
+def tune_spline(events: Events, periods: Periods) -> SplineFit:
     """Fit the periods or, unless they clearly improve on it, the trend alone.
 
     A spike or a drifting cycle can pass for a period, and is better left to a detailed trend.
