@@ -15,14 +15,24 @@ from ._forwarding import ReleasedModules, forward
 if TYPE_CHECKING:
     from . import plot as plot
     from . import study as study
-    from .analysis.comparison import compare as compare
-    from .analysis.comparison_result import Comparison as Comparison
-    from .analysis.diagnostics import diagnose as diagnose
-    from .analysis.findings import Diagnosis as Diagnosis
-    from .analysis.forecast.choice import forecast as forecast
-    from .analysis.forecast.result import Forecast as Forecast
-    from .analysis.overdispersion.fitting import fit_overdispersion as fit_overdispersion
-    from .analysis.overdispersion.model import Overdispersed as Overdispersed
+    from .applied.comparison import compare as compare
+    from .applied.comparison_result import Comparison as Comparison
+    from .applied.diagnostics import diagnose as diagnose
+    from .applied.export import step_table as step_table
+    from .applied.findings import Diagnosis as Diagnosis
+    from .applied.forecast.choice import forecast as forecast
+    from .applied.forecast.result import Forecast as Forecast
+    from .applied.overdispersion.fitting import fit_overdispersion as fit_overdispersion
+    from .applied.overdispersion.model import Overdispersed as Overdispersed
+    from .applied.periods import detect_periods as detect_periods
+    from .applied.reading import read_events as read_events
+    from .applied.reading.rates import read_rates as read_rates
+    from .applied.repeat import repeat_cycle as repeat_cycle
+    from .applied.spline.fitting import fit_spline as fit_spline
+    from .applied.spline.result import SplineFit as SplineFit
+    from .applied.storage import load as load
+    from .applied.storage import save as save
+    from .compendium.datasets import load_dataset as load_dataset
     from .core.clock import Clock as Clock
     from .core.events import Events as Events
     from .core.fit import Fit as Fit
@@ -31,18 +41,10 @@ if TYPE_CHECKING:
     from .core.rates import FunctionRate as FunctionRate
     from .core.rates import LinearRate as LinearRate
     from .core.summary import Summary as Summary
-    from .io.datasets import load_dataset as load_dataset
-    from .io.export import step_table as step_table
-    from .io.rates import read_rates as read_rates
-    from .io.reader import read_events as read_events
-    from .io.repeat import repeat_cycle as repeat_cycle
-    from .io.storage import load as load
-    from .io.storage import save as save
     from .methods.eptf import EPTF as EPTF
     from .methods.eptf import EPTFFit as EPTFFit
     from .methods.eptf import fit_eptf as fit_eptf
     from .methods.eptf import periodogram as periodogram
-    from .methods.eptf.periods import detect_periods as detect_periods
     from .methods.multiresolution import Multiresolution as Multiresolution
     from .methods.multiresolution import MultiresolutionFit as MultiresolutionFit
     from .methods.multiresolution import fit_multiresolution as fit_multiresolution
@@ -52,8 +54,6 @@ if TYPE_CHECKING:
     from .methods.power_law import fit_power_law as fit_power_law
     from .methods.semiparametric import SemiparametricFit as SemiparametricFit
     from .methods.semiparametric import fit_semiparametric as fit_semiparametric
-    from .methods.spline.fitting import fit_spline as fit_spline
-    from .methods.spline.result import SplineFit as SplineFit
     from .methods.steps import StepFit as StepFit
     from .methods.steps import fit_steps as fit_steps
 
@@ -68,25 +68,25 @@ _HOMES = {
     "FunctionRate": "core.rates",
     "Fit": "core.fit",
     "Summary": "core.summary",
-    "load_dataset": "io.datasets",
+    "load_dataset": "compendium.datasets",
     # The tools for your own data.
-    "read_events": "io.reader",
-    "read_rates": "io.rates",
-    "compare": "analysis.comparison",
-    "Comparison": "analysis.comparison_result",
-    "diagnose": "analysis.diagnostics",
-    "Diagnosis": "analysis.findings",
-    "forecast": "analysis.forecast.choice",
-    "Forecast": "analysis.forecast.result",
-    "fit_overdispersion": "analysis.overdispersion.fitting",
-    "Overdispersed": "analysis.overdispersion.model",
-    "detect_periods": "methods.eptf.periods",
-    "fit_spline": "methods.spline.fitting",
-    "SplineFit": "methods.spline.result",
-    "repeat_cycle": "io.repeat",
-    "step_table": "io.export",
-    "load": "io.storage",
-    "save": "io.storage",
+    "read_events": "applied.reading",
+    "read_rates": "applied.reading.rates",
+    "compare": "applied.comparison",
+    "Comparison": "applied.comparison_result",
+    "diagnose": "applied.diagnostics",
+    "Diagnosis": "applied.findings",
+    "forecast": "applied.forecast.choice",
+    "Forecast": "applied.forecast.result",
+    "fit_overdispersion": "applied.overdispersion.fitting",
+    "Overdispersed": "applied.overdispersion.model",
+    "detect_periods": "applied.periods",
+    "fit_spline": "applied.spline.fitting",
+    "SplineFit": "applied.spline.result",
+    "repeat_cycle": "applied.repeat",
+    "step_table": "applied.export",
+    "load": "applied.storage",
+    "save": "applied.storage",
 }
 _PACKAGES = ("plot", "study")
 

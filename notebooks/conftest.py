@@ -13,6 +13,7 @@ import nbformat
 import pytest
 from nbval.plugin import IPyNbCell, IPyNbFile
 from nhpplib.compendium.claims import changed_verdicts
+from nhpplib.compendium.datasets import bundled
 from nhpplib.compendium.execution import (
     INLINE_FIGURES,
     ONE_THREAD,
@@ -21,7 +22,6 @@ from nhpplib.compendium.execution import (
 from nhpplib.compendium.exercises import RIGHT
 from nhpplib.compendium.report import OUTPUT_VARIABLE
 from nhpplib.compendium.results import differences
-from nhpplib.io.datasets import bundled
 
 SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)

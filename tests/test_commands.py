@@ -205,7 +205,7 @@ def test_an_output_that_links_to_itself_is_refused(run):
 INNER_STEPS = [
     ("fit few.csv", "nhpplib.diagnose"),
     ("simulate plain.json", "nhpplib.Process.sample"),
-    ("steps plain.json", "nhpplib.io.export.expected_counts"),
+    ("steps plain.json", "nhpplib.applied.export.expected_counts"),
 ]
 
 

@@ -6,11 +6,11 @@ import re
 import pytest
 
 from nhpplib.compendium import claims, runner
+from nhpplib.compendium.datasets import bundled
 from nhpplib.compendium.execution import read_notebook
 from nhpplib.compendium.parameters import choose_settings, read_parameters
 from nhpplib.compendium.plotted import figure_difference, read_record
 from nhpplib.compendium.results import gather_claims
-from nhpplib.io.datasets import bundled
 
 FIGURES = bundled("figures")
 PRINTED = {  # figures and tables in each paper

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
-from nhpplib.analysis import comparison
-from nhpplib.analysis.count_folds import uneven_shares
-from nhpplib.analysis.evidence import weigh
-from nhpplib.analysis.ranking import rank
-from nhpplib.analysis.scoring import Fold, Scorer, folds
-from nhpplib.methods.eptf.periods import find_periods
-from nhpplib.methods.table import Method
+from nhpplib.applied import comparison
+from nhpplib.applied.count_folds import uneven_shares
+from nhpplib.applied.evidence import weigh
+from nhpplib.applied.periods import find_periods
+from nhpplib.applied.ranking import rank
+from nhpplib.applied.scoring import Fold, Scorer, folds
+from nhpplib.applied.table import Method
 
 LUNCH = nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4])
 DAILY = nh.EPTF([np.log(20)], [1.0], [0.0], [1.0], end=20)

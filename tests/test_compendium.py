@@ -13,6 +13,7 @@ from nhpplib.compendium import (
     Interval,
     Report,
     check_answer,
+    datasets,
     exact,
     explore,
     from_rounded,
@@ -20,12 +21,11 @@ from nhpplib.compendium import (
     single_draw,
     statistic,
 )
+from nhpplib.compendium.atomic import replace_together
 from nhpplib.compendium.claims import count_verdicts, read_kinds, read_published, read_text_table
+from nhpplib.compendium.datasets import load_dataset
 from nhpplib.compendium.results import differences, find_updates
 from nhpplib.compendium.verdicts import Reading, judge, judge_twice
-from nhpplib.io import datasets
-from nhpplib.io.atomic import replace_together
-from nhpplib.io.datasets import load_dataset
 
 Z = stats.norm.ppf(0.999)
 

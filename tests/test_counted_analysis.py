@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import nhpplib as nh
-from nhpplib.analysis import count_trial
-from nhpplib.analysis.bridging import check_bridges
-from nhpplib.analysis.count_folds import deal_counts
+from nhpplib.applied import count_trial
+from nhpplib.applied.bridging import check_bridges
+from nhpplib.applied.count_folds import deal_counts
 from nhpplib.core.dispersion import overdispersion
 from nhpplib.core.events import from_intervals, without_stretches
 from nhpplib.methods.eptf import likelihood

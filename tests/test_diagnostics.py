@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nhpplib as nh
-from nhpplib.analysis.residuals import Residuals, end_to_end, separate
-from nhpplib.analysis.rounding import rounding_step
+from nhpplib.applied.residuals import Residuals, end_to_end, separate
+from nhpplib.applied.rounding import rounding_step
 from nhpplib.core.spreading import find_direction
 
 LUNCH = nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4])

@@ -6,7 +6,8 @@ import pytest
 from scipy import optimize
 
 import nhpplib as nh
-from nhpplib.methods.eptf.periods import detect_periods, find_periods, periodogram
+from nhpplib.applied.periods import detect_periods, find_periods
+from nhpplib.methods.eptf.detection import periodogram
 from nhpplib.methods.eptf.spectrum import residual_spectrum
 
 DAYS = nh.Clock("2024-01-01", "D")

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import nhpplib as nh
-from nhpplib.methods.table import METHODS
+from nhpplib.applied.table import METHODS
 
 TRUTH = nh.EPTF([2.5, 0.1], [1], [0], [1], end=8)
 EVENTS = TRUTH.sample(rng=1)

@@ -12,8 +12,8 @@ import pytest
 import nhpplib
 
 ROOT = Path(nhpplib.__file__).parent
-LAYERS = {"core": 0, "methods": 1, "study": 2, "analysis": 2, "io": 2, "plot": 2, "compendium": 3}
-LAYERS |= {"_forwarding": -1, "": 4, "cli": 5, "__main__": 6}
+LAYERS = {"core": 0, "methods": 1, "study": 2, "plot": 2, "compendium": 3, "applied": 4}
+LAYERS |= {"_forwarding": -1, "": 5, "cli": 6, "__main__": 7}
 
 
 def module_name(path):

@@ -9,10 +9,10 @@ import sys
 import pytest
 
 from nhpplib.compendium import runner
+from nhpplib.compendium.datasets import bundled
 from nhpplib.compendium.execution import read_notebook
 from nhpplib.compendium.exercises import UNANSWERED
 from nhpplib.compendium.parameters import read_parameters
-from nhpplib.io.datasets import bundled
 
 FIT_CLASSES = {
     "leemis_1991": "NonparametricFit",

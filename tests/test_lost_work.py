@@ -20,7 +20,7 @@ from PIL import Image
 import nhpplib as nh
 from nhpplib.cli import main, size
 from nhpplib.cli.pictures import is_our_picture, save_picture
-from nhpplib.io.atomic import replace_together
+from nhpplib.compendium.atomic import replace_together
 
 ROOT = Path(__file__).parents[1]
 KINDS = ["png", "pdf", "svg"]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import nhpplib as nh
-from nhpplib.analysis.rounding import is_monthly
+from nhpplib.applied.rounding import is_monthly
 
 
 def firsts_of_months(months):

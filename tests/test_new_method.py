@@ -57,11 +57,11 @@ assert main(["simulate", "times.model.json", "--seed", "1", "-o", "out.csv"]) ==
 def library(tmp_path):
     """A copy of the library, with the manual's module and row added."""
     source = Path(nhpplib.__file__).parent
-    methods = shutil.copytree(source, tmp_path / "nhpplib") / "methods"
-    (methods / "ramp.py").write_text(MODULE, "utf-8")
-    table = (methods / "table.py").read_text("utf-8")
-    table = table.replace("METHODS = [", f"from . import ramp\nMETHODS = [{ROW},")
-    (methods / "table.py").write_text(table, "utf-8")
+    copy = shutil.copytree(source, tmp_path / "nhpplib")
+    (copy / "methods" / "ramp.py").write_text(MODULE, "utf-8")
+    table = (copy / "applied" / "table.py").read_text("utf-8")
+    table = table.replace("METHODS = [", f"from ..methods import ramp\nMETHODS = [{ROW},")
+    (copy / "applied" / "table.py").write_text(table, "utf-8")
     return tmp_path
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import nhpplib as nh
 from nhpplib import plot
-from nhpplib.methods.table import METHODS
+from nhpplib.applied.table import METHODS
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import nhpplib as nh
+from nhpplib.applied.export import FORMS
 from nhpplib.cli import main
 from nhpplib.core.errors import MISTAKES
-from nhpplib.io.export import FORMS
 
 INPUTS = Path(__file__).parent / "fixtures" / "inputs"
 PROFILE = INPUTS / "mean_profile.csv"

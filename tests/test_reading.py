@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
+from nhpplib.applied.reading import decoding, tables
 from nhpplib.core.errors import MISTAKES, InputError
-from nhpplib.io.reader import decoding, tables
 
 STAMPS = pd.to_datetime(["2021-03-04 08:15:00", "2021-03-14 13:05:00", "2021-03-25 00:30:00"])
 LOG = "id,time,site\n1,2021-03-04 08:15,Café\n2,2021-03-14 13:05,Nord\n3,2021-03-25 00:30,Nord\n"

@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import nhpplib as nh
+from nhpplib.applied.reading.rows import ReadingWarning
 from nhpplib.core import checks, memory
 from nhpplib.core.errors import InputError
-from nhpplib.io.reader.rows import ReadingWarning
 
 INPUTS = Path(__file__).parent / "fixtures" / "inputs"
 DAYS = ["2024-03-04 09:10", "2024-03-05 11:37", "2024-03-07 10:15"]

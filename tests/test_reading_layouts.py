@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import nhpplib as nh
+from nhpplib.applied.export import FORMS
 from nhpplib.cli.program import main
 from nhpplib.core.errors import MISTAKES, InputError
-from nhpplib.io.export import FORMS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -17,8 +17,8 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from nhpplib import cli
+from nhpplib.compendium import datasets
 from nhpplib.compendium.parameters import choose_settings
-from nhpplib.io import datasets
 
 ROOT = Path(__file__).parents[1]
 PARAMETERS = """\

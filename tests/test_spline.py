@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import nhpplib as nh
-from nhpplib.methods.eptf.weeks import with_week
-from nhpplib.methods.spline.result import rate_at_any_time
-from nhpplib.methods.spline.smoothing import penalty_matrix
+from nhpplib.applied.periods import with_week
+from nhpplib.applied.spline.result import rate_at_any_time
+from nhpplib.applied.spline.smoothing import penalty_matrix
 
 T = 28 * np.arange(0.5, 2999) / 2999
 HOURS = np.arange(28 * 24 + 1) / 24

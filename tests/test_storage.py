@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
-from nhpplib.io import storage
+from nhpplib.applied import storage
 from nhpplib.methods.multiresolution.model import Multiresolution
 
 FOLDERS = {n: Path(__file__).parent / "fixtures" / f"models_v{n}" for n in (1, 2)}
@@ -113,7 +113,7 @@ def test_files_of_every_version_still_load(version, name):
 
 def test_every_kind_of_process_can_be_saved_and_has_a_fixture():
     kinds = set()
-    for package in ("nhpplib.core", "nhpplib.methods"):
+    for package in ("nhpplib.core", "nhpplib.methods", "nhpplib.applied"):
         for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
             for name, kind in vars(import_module(module.name)).items():
                 public = inspect.isclass(kind) and not name.startswith("_")

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import nhpplib as nh
-from nhpplib.analysis import comparison, effort
-from nhpplib.analysis.progress import listening, report
+from nhpplib.applied import comparison, effort, tuning
+from nhpplib.applied.progress import listening, report
 from nhpplib.cli import progress as display
 from nhpplib.core.errors import InputError
-from nhpplib.methods.eptf import newton, tuning
+from nhpplib.methods.eptf import newton
 from nhpplib.methods.eptf.work import limited_work, spend
 
 
@@ -102,8 +102,8 @@ def test_many_cycles_get_fewer_simulations_and_a_note(monkeypatch, daily):
 @pytest.mark.parametrize(("most", "tunings"), [(100, 1), (1000, 6)])
 def test_a_large_record_is_tuned_once_and_silently(monkeypatch, capsys, daily, most, tunings):
     calls = []
-    tune = tuning._tune
-    monkeypatch.setattr(tuning, "_tune", lambda *given: calls.append(1) or tune(*given))
+    tune = tuning._best_eptf
+    monkeypatch.setattr(tuning, "_best_eptf", lambda *given: calls.append(1) or tune(*given))
     monkeypatch.setattr(comparison, "_MOST_TUNED_EVENTS", most)
     result = nh.compare(daily, periods=[1])
 

@@ -131,7 +131,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _destinations(arguments: argparse.Namespace) -> tuple[Path, Path]:
     """Choose the output files, and refuse bad ones before any work is done."""
-    from ..io.storage import FILE_START
+    from ..applied.storage import FILE_START
 
     source = arguments.file
     model = arguments.out
@@ -172,8 +172,8 @@ def _with_factors(
     comparison: Any, chosen: str, events: Any, arguments: argparse.Namespace
 ) -> tuple[str, Any]:
     """Put random factors around the chosen fit or, if it is too flexible, the next that is not."""
-    from ..analysis.overdispersion.absorption import TooFlexibleError
-    from ..analysis.overdispersion.fitting import fit_overdispersion
+    from ..applied.overdispersion.absorption import TooFlexibleError
+    from ..applied.overdispersion.fitting import fit_overdispersion
 
     # A method that was asked for by name is never replaced.
     candidates = [chosen]
@@ -233,7 +233,7 @@ def _estimates(frame: Any, rows: list[dict[str, Any]]) -> list[Estimate]:
 
 def _draw(fit: Any, events: Any, periods: Any, title: str, path: Path) -> None:
     """Save the overview of a fit."""
-    from ..plot.overview import overview
+    from ..applied.overview import overview
 
     with drawing(path, title) as figure:
         overview(fit, events, figure, periods=periods)

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..compendium.atomic import check_destination, replacing
 from ..core.errors import InputError
-from ..io.atomic import check_destination, replacing
 from .pictures import SUFFIXES, is_our_picture, save_picture
 
 _HEAD_BYTES = 100  # Enough of a file to recognize it by.

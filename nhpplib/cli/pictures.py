@@ -14,7 +14,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from ..io.atomic import replacing
+from ..compendium.atomic import replacing
 
 # Each kind of picture, and the closing part of its file, before which the mark goes.
 _CLOSINGS = {".png": b"\0\0\0\0IEND", ".pdf": b"startxref", ".svg": b"</svg>"}

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from ..compendium.signals import terminated_as_interrupted
 from ..core.errors import MISTAKES
-from ..io.signals import terminated_as_interrupted
 from . import fit, forecast, reproduce, simulate, steps
 from .flags import with_stretches_split
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..analysis.progress import listening
+from ..applied.progress import listening
 
 # In seconds.
 _QUIET = 2.0

@@ -63,7 +63,7 @@ def refuse_table_flags(arguments: argparse.Namespace) -> None:
 
 def open_table(arguments: argparse.Namespace) -> tuple[StepRate, bool]:
     """Read the table and say how. Return its rate, and whether that has no date."""
-    from ..io.rates import read_rate_table
+    from ..applied.reading.rates import read_rate_table
 
     options = {name.removeprefix("table_"): getattr(arguments, name) for name in _FLAGS}
     try:

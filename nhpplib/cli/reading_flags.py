@@ -34,8 +34,8 @@ def add_reading_flags(parser: argparse.ArgumentParser, end_flag: str = "--end") 
 
 def read_file(arguments: argparse.Namespace) -> Any:
     """Read the file, passing on each flag that read_events has an argument for."""
-    from ..io.reader import read_events
-    from ..io.reader.rows import ReadingWarning
+    from ..applied.reading import read_events
+    from ..applied.reading.rows import ReadingWarning
     from ..plot.style import STYLE
 
     accepted = inspect.signature(read_events).parameters
@@ -51,7 +51,7 @@ def read_file(arguments: argparse.Namespace) -> Any:
 
 def print_reading(events: Any, arguments: argparse.Namespace) -> None:
     """Print what was read, and then each doubt about it as a warning on standard error."""
-    from ..io.reader.rows import DOUBT
+    from ..applied.reading.rows import DOUBT
 
     lines = str(events).split("\n")
     plain = [line for line in lines if not line.lstrip().startswith(DOUBT)]

@@ -43,7 +43,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def open_model(arguments: argparse.Namespace, ours: Ours) -> Opened:
     """Check the output, and open a saved model or a rate table."""
-    from ..io.repeat import repeat_cycle
+    from ..applied.repeat import repeat_cycle
 
     model = _load(arguments.model)
     undated_table = False
@@ -81,7 +81,7 @@ def open_model(arguments: argparse.Namespace, ours: Ours) -> Opened:
 
 def _load(path: Path) -> Any:
     """Return the saved model, or None if the file is of another kind."""
-    from ..io.storage import load
+    from ..applied.storage import load
 
     if path.suffix.lower() in (".jsonl", ".ndjson"):  # These would pass for damaged models.
         return None
@@ -103,8 +103,8 @@ def _load(path: Path) -> Any:
 
 def _read_time(given: float | str, name: str, clock: Any, dated: bool) -> float:
     """Return --start or --end as a number in the model's unit."""
-    from ..io.reader.stamps import kind_of
-    from ..io.reader.timeline import as_time
+    from ..applied.reading.stamps import kind_of
+    from ..applied.reading.timeline import as_time
 
     if not dated:
         return as_time(given, name, None, clock, None)

@@ -37,8 +37,8 @@ def add_parser(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Tabulate and write."""
-    from ..analysis.overdispersion.model import Overdispersed
-    from ..io.export import FACTORS_LOST, step_table
+    from ..applied.export import FACTORS_LOST, step_table
+    from ..applied.overdispersion.model import Overdispersed
 
     with flags_in_errors(arguments):
         model, window, dated = open_model(arguments, is_our_step_table)

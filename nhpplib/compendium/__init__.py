@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from .._forwarding import forward
 
 if TYPE_CHECKING:
-    from ..io.datasets import bundled as bundled
+    from .datasets import bundled as bundled
     from .exercises import check_answer as check_answer
     from .intervals import Interval as Interval
     from .intervals import exact as exact
@@ -27,7 +27,7 @@ _HOMES = {
     "statistic": "compendium.intervals",
     "check_answer": "compendium.exercises",
     "explore": "compendium.widgets",
-    "bundled": "io.datasets",
+    "bundled": "compendium.datasets",
 }
 __all__ = [*_HOMES]
 

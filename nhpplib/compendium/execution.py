@@ -16,7 +16,7 @@ import nbformat
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-from ..io.datasets import checkout
+from .datasets import checkout
 from .folders import OUTPUT_VARIABLE
 from .kernels import Kernels
 from .widgets import WIDGET_VIEW

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from ..io.datasets import bundled, checkout
+from .datasets import bundled, checkout
 
 OUTPUT_VARIABLE = "NHPPLIB_OUTPUT_DIR"
 """The environment variable through which a notebook is told where to write."""

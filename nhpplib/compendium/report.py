@@ -16,8 +16,8 @@ import pandas as pd
 from IPython.display import display
 
 from ..core.errors import InputError, InputTypeError
-from ..io.datasets import bundled
 from . import claims
+from .datasets import bundled
 from .folders import OUTPUT_VARIABLE, is_reference_folder, scratch_folder
 from .intervals import Interval
 from .plotted import figure_of, render

@@ -12,9 +12,9 @@ from pathlib import Path
 import joblib
 
 from ..core.errors import InputError
-from ..io.atomic import replace_together
-from ..io.datasets import bundled, checkout
 from . import claims, results
+from .atomic import replace_together
+from .datasets import bundled, checkout
 from .execution import Job, read_notebook, run_notebooks
 from .folders import is_reference_folder, scratch_folder
 from .parameters import choose_settings

@@ -1,6 +1,5 @@
 """Cycles of equal length: where they begin, which ones nest, and cutting a record into them."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -79,19 +78,3 @@ def clock_from(clock: Clock | None, t: float) -> Clock | None:
         return None
     local = Clock(clock.origin, clock.unit).to_timestamps(t)
     return Clock(local, clock.unit, clock.zone)
-
-
-def nested(periods: Iterable[float]) -> list[float]:
-    """Return the shortest period, and each longer one that is a multiple of the last one kept."""
-    kept: list[float] = []
-    for period in sorted(periods):
-        ratio = period / kept[-1] if kept else 1.0
-        if abs(ratio / round(ratio) - 1) < 1e-10:
-            kept.append(period)
-    return kept
-
-
-def slip(period: float, longer: float, span: float) -> float:
-    """Return by how many turns a cycle leaves the nearest harmonic of a longer one, over a span."""
-    ratio = longer / period
-    return abs(ratio - round(ratio)) * span / longer

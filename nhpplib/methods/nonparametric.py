@@ -13,7 +13,7 @@ from ..core.clock import Clock, as_times
 from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
 from ..core.exposure import Exposure
-from ..core.fit import Fit, Limits, NoBandError, Periods, Resampling, noting_stand_ins
+from ..core.fit import Fit, Limits, NoBandError, Resampling, noting_stand_ins
 from ..core.frozen import Floats, Ints
 from ..core.inverse import InverseTable, linear_inverse
 from ..core.process import Process, StepRate
@@ -297,11 +297,6 @@ class NonparametricFit(Fit):
 
     def _details(self) -> str:
         return f"from {self.times.size:,} events in {len(self.exposure):,} region(s)"
-
-
-def tune_nonparametric(events: Events, periods: Periods) -> NonparametricFit:
-    """Fit the events; there is nothing to choose."""
-    return fit_nonparametric(events)
 
 
 def _corners(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:

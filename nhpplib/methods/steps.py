@@ -7,10 +7,9 @@ import numpy as np
 from ..core.cells import cell_of, count_in_cells, time_in_cells
 from ..core.checks import as_count, as_floats, as_increasing, check_memory
 from ..core.clock import Clock, as_duration, as_times
-from ..core.counts import Intervals, most_parameters, nearest_edges
 from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
-from ..core.fit import Fit, Limits, Periods, Resampling
+from ..core.fit import Fit, Limits, Resampling
 from ..core.frozen import Floats
 from ..core.process import StepRate
 from ..core.saved import SavedAs
@@ -18,11 +17,6 @@ from ..core.summary import Estimate
 from .intervals import gamma_interval
 
 __all__ = ["StepFit", "fit_steps"]
-
-# The numbers of cells that `compare` tries. Each divides the finest grid.
-_CELLS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-_FINEST = 3072
-_FEWEST_EVENTS_PER_CELL = 3
 
 
 def fit_steps(events: Events, edges: Any) -> "StepFit":
@@ -111,7 +105,7 @@ class StepFit(StepRate, Fit):
             method="steps" if counts.size > 1 else "constant",
             count=round(counts.sum()),
             n_parameters=counts.size,
-            own_log_likelihood=_log_likelihood(counts, observed),
+            own_log_likelihood=step_log_likelihood(counts, observed),
         )
 
     @property
@@ -168,65 +162,7 @@ class StepFit(StepRate, Fit):
         return ["Each interval is the exact one for a Poisson count. The cells are taken as given."]
 
 
-def tune_constant(events: Events, periods: Periods) -> StepFit:
-    """Fit one rate to the whole window."""
-    return fit_steps(events, 1)
-
-
-def tune_steps(events: Events, periods: Periods) -> StepFit:
-    """Choose the number of equal cells by AIC, with the penalty of Birgé and Rozenholc (2006)."""
-    if events.intervals is not None:
-        return _tune_to_intervals(events, events.intervals)
-
-    edges = np.linspace(events.start, events.end, _FINEST + 1)
-    counts = count_in_cells(events, edges)
-    observed = time_in_cells(events, edges)
-
-    def merit(cells: int) -> float:
-        pooled_counts = counts.reshape(cells, -1).sum(axis=1)
-        pooled_time = observed.reshape(cells, -1).sum(axis=1)
-        return _log_likelihood(pooled_counts, pooled_time) - _penalty(cells)
-
-    most = max(2, events.values.size / _FEWEST_EVENTS_PER_CELL)
-    best = max((cells for cells in _CELLS if cells <= most), key=merit)
-    return fit_observed_steps(events, edges[:: _FINEST // best])
-
-
-def fit_intervals(events: Events) -> StepFit:
-    """Fit a step between each two edges of the intervals in which events were counted."""
-    assert events.intervals is not None
-    return fit_observed_steps(events, events.intervals.edges)
-
-
-def fit_observed_steps(events: Events, edges: Floats) -> StepFit:
-    """Fit steps after merging each cell that nobody observed into a neighbour."""
-    observed = np.flatnonzero(time_in_cells(events, edges) > 0)
-    return fit_steps(events, np.r_[edges[0], edges[observed[1:]], edges[-1]])
-
-
-def _tune_to_intervals(events: Events, intervals: Intervals) -> StepFit:
-    """Choose among cells that are as nearly equal as whole intervals allow."""
-    choices = [intervals.edges]
-    for cells in _CELLS:
-        even = np.linspace(events.start, events.end, cells + 1)
-        choices.append(nearest_edges(intervals.edges, even))
-
-    most = min(most_parameters(intervals), max(_CELLS))
-    fits = [fit_observed_steps(events, edges) for edges in choices if 2 <= edges.size - 1 <= most]
-    if not fits:
-        raise InputError(f"{len(intervals)} interval(s) are too few to fit steps and test them.")
-
-    def merit(fit: StepFit) -> float:
-        return _log_likelihood(fit.counts, fit.observed) - _penalty(fit.n_parameters)
-
-    return max(fits, key=merit)
-
-
-def _penalty(cells: int) -> float:
-    return float(cells + np.log(cells) ** 2.5)
-
-
-def _log_likelihood(counts: Floats, observed: Floats) -> float:
+def step_log_likelihood(counts: Floats, observed: Floats) -> float:
     """Return Σ nⱼ log λ̂ⱼ − n. An empty cell adds nothing."""
     used = (counts > 0) & (observed > 0)
     rates = counts[used] / observed[used]

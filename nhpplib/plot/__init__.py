@@ -3,9 +3,11 @@
 Processes and events that have a clock get calendar axes.
 """
 
+from typing import Any
+
+from .._forwarding import forward
 from .checking import exponential_plot, fitted_counts
 from .curves import band, cumulative, event_times, observed, rate, rate_band, tolerance
-from .overview import overview
 from .style import COLORS, PALETTE, literal, use_style
 
 __all__ = [
@@ -24,3 +26,12 @@ __all__ = [
     "tolerance",
     "use_style",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The overview is one of the tools for your own data, which only its use may load.
+    return forward(__name__, name, {"overview": "applied.overview"})
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,8 +8,8 @@ reproduces the paper. The other modules serve three jobs:
 - unknown periods: `spectrum`, `peaks`, `detection` and `periods`, each built on those before.
 """
 
+from .detection import periodogram
 from .fitting import EPTFFit, fit_eptf
 from .model import EPTF
-from .periods import periodogram
 
 __all__ = ["EPTF", "EPTFFit", "fit_eptf", "periodogram"]

@@ -10,7 +10,8 @@ from ...core.checks import check_memory
 from ...core.clock import as_duration, whole_months
 from ...core.dispersion import overdispersion
 from ...core.errors import InputError
-from ...core.events import Events, is_one_record
+from ...core.events import Events, check_events, is_one_record
+from ...core.placement import placed
 from ...core.rounding import find_step
 from ...core.spreading import is_coarse, spread_evenly
 from .likelihood import NoMaximumError
@@ -317,3 +318,42 @@ def _is_confirmed(
         return score([*fitted, place]) > score(fitted, _IMITATING_DEGREE)
     except NoMaximumError:
         return False
+
+
+SIGNIFICANCE = 0.01
+"""The default chance of finding a cycle where there is none."""
+
+
+def periodogram(events: Events, *, min_period: Any = None) -> Any:
+    """Return the periodogram of the events, net of a trend and of the exposure.
+
+    The power at ω is |Σ exp(iωtᵢ) − ∫ k(t) λ̂(t) exp(iωt) dt|² / n, where k(t) systems are observed
+    and λ̂ is a trend of degree 3 or less. Without a cycle it is about exponential with mean 1.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    min_period : float or str, optional
+        The shortest period; the longest is half the window. By default a quarter of the mean gap
+        between events (12 hours for timestamps, if that is shorter), but at least 1/65,536 of the
+        window and twice the step to which times are rounded, or the width of the intervals in
+        which they were counted.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `frequency` in cycles per unit time, `period` and `power`.
+    """
+    import pandas as pd
+
+    check_events(events)
+    count = events.values.size
+    if count < FEWEST_EVENTS:
+        raise InputError(f"A periodogram needs {FEWEST_EVENTS} events, not {count}.")
+
+    spectrum = trend_spectrum(placed(events), cycle_limit(events, min_period))
+    shown = spectrum.places >= FEWEST_CYCLES
+    frequency = spectrum.places[shown] / (events.end - events.start)
+    power = spectrum.power[shown]
+    return pd.DataFrame({"frequency": frequency, "period": 1 / frequency, "power": power})

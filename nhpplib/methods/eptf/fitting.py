@@ -31,11 +31,10 @@ from ..intervals import normal_quantile
 from .arguments import as_degree, check_count, with_harmonics
 from .basis import Basis
 from .delta import DeltaMethod
-from .detection import find_cycles
+from .detection import SIGNIFICANCE, find_cycles
 from .estimation import DegreeRule, Solution, solve_fully, solve_quickly
 from .likelihood import Likelihood
 from .model import EPTF
-from .periods import SIGNIFICANCE
 from .search import highest_degree
 from .tables import coefficient_rows, cycle_rows, search_table
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...core.checks import check_choice
 from ...core.clock import Clock, as_periods
-from ...core.cycles import nested
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events
-from ...core.fit import Periods, with_log_likelihood
+from ...core.fit import with_log_likelihood
 from ...core.placement import placed
 from ..monotone import check_degree
 from .backfitting import Degrees, backfit
@@ -102,18 +101,6 @@ def fit_multiresolution(
         curves, cycles.origin, events.exposure, cells, curve, given, clock=events.clock
     )
     return with_log_likelihood(fit, events)
-
-
-def tune_polynomials(events: Events, periods: Periods) -> MultiresolutionFit:
-    """Fit polynomials to the periods that nest."""
-    if not periods:
-        raise InputError("It needs a period, and there is none.")
-    return fit_multiresolution(events, nested(periods))
-
-
-def tune_interpolants(events: Events, periods: Periods) -> MultiresolutionFit:
-    """Fit interpolants to the periods that nest, or to the trend alone if there is none."""
-    return fit_multiresolution(events, nested(periods), curve="interpolant")
 
 
 def _as_periods(periods: Any, clock: Clock | None) -> list[float]:

@@ -11,7 +11,7 @@ from ...core.clock import Clock, as_time
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
-from ...core.fit import Fit, Limits, Periods, Resampling, noting_stand_ins
+from ...core.fit import Fit, Limits, Resampling, noting_stand_ins
 from ...core.frozen import Floats
 from ...core.placement import placed
 from ...core.process import Process, StepRate
@@ -374,12 +374,6 @@ class PowerLawFit(Fit):
         if self.on_stand_in_times:  # The report would call intervals exact that are not.
             return [*gap_notes(self.exposure), "mtbf is 1 / rate for one system at the end."]
         return gap_notes(self.exposure) + self._report.notes()
-
-
-def tune_power_law(events: Events, periods: Periods) -> PowerLawFit:
-    """Count age from 0, unless the window begins before 0 or far from it, as calendar years do."""
-    from_zero = 0 <= events.start <= events.end - events.start
-    return fit_power_law(events, origin=0.0 if from_zero else events.start)
 
 
 def _check_truncation(truncation: str | None) -> None:

@@ -7,7 +7,7 @@ from ...core.checks import check_choice, check_significance
 from ...core.counts import most_parameters
 from ...core.errors import InputError
 from ...core.events import Events, check_events
-from ...core.fit import Periods, with_log_likelihood
+from ...core.fit import with_log_likelihood
 from ...core.placement import placed
 from ..monotone import HIGHEST_DEGREE, MonotoneLeastSquares, check_degree
 from .degree import choose_by_information, choose_by_test
@@ -92,11 +92,6 @@ def fit_semiparametric(
             "chosen."
         )
     return fit_at_degree(events, points, degree)
-
-
-def tune_semiparametric(events: Events, periods: Periods) -> SemiparametricFit:
-    """Choose the degree by BIC. The method has no use for periods."""
-    return fit_semiparametric(events)
 
 
 def _fit_and_choose(

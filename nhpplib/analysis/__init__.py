@@ -1,1 +1,0 @@
-"""What an analyst does with fits: compare them, and check one against its events."""

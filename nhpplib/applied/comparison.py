@@ -1,0 +1,291 @@
+"""Fit every method that applies, and rank them on events that they were not shown."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_generator
+from ..core.clock import as_periods
+from ..core.counts import most_parameters
+from ..core.errors import InputError
+from ..core.events import Events, check_events
+from ..core.fit import Fit, Periods
+from ..core.frozen import Floats, Seed
+from ..core.placement import placed, with_counts
+from ..core.spreading import is_coarse, spread_evenly
+from .bridging import check_bridges
+from .comparison_result import Comparison
+from .count_folds import deal_counts, score_counts, uneven_shares
+from .effort import has_many_cycles
+from .evidence import weigh
+from .periods import find_periods, nested
+from .progress import report
+from .ranking import BASELINE
+from .residuals import find_bursts
+from .rounding import describe_length, rounding_step
+from .scoring import FOLDS, Fold, Scorer, by_region, folds, holds_out_realizations, subset
+from .table import METHODS, Method
+from .tuning import fit_intervals
+
+_FEWEST_EVENTS = 5
+_MOST_EVENTS = 200_000  # To score on. More would not change the ranking, only the wait.
+_MOST_CYCLES = 100_000
+_MOST_TUNED_INTERVALS = 2000  # With more, the folds hold the degrees and cells of the whole fit.
+_MOST_TUNED_EVENTS = 20_000  # Likewise.
+
+_THINNED = "Scores come from about {:,} random events; fits use them all."
+
+Score = Callable[[Fit, Fold], Floats]
+
+# A method that raises one of these does not suit the data. Anything else is a bug, and is shown.
+_DOES_NOT_APPLY = (InputError, np.linalg.LinAlgError)
+
+
+def compare(
+    events: Events, *, periods: Any = "auto", rng: Seed = None, resolution: Any = None
+) -> Comparison:
+    """Fit a constant rate and each method that applies, and choose one by cross-validation.
+
+    Each method is tuned and fitted on four fifths of the data and predicts the rest, five times.
+    Its score is the Poisson log-likelihood of the held-out counts, Σ (n log m − m) over cells
+    that expect m events and hold n, averaged over cells of many widths. That needs only Λ, so it
+    is fair to a fit whose rate is spiky or has jumps. Of the methods whose distance from the top
+    score could be noise, the one with the fewest parameters is chosen. If the events seem Poisson,
+    their likelihood first rules out those that are clearly too simple.
+
+    Of events that were only counted, the counts alone are used, and the cells are their intervals.
+
+    Parameters
+    ----------
+    events : Events
+        Any number of realizations, whose windows may differ.
+    periods : "auto", None, or list of float or str
+        The cycles in the rate, such as ``["1D", "7D"]``; None or ``[]`` for none. By default they
+        are detected; with timestamps, a day, a week and a year are tried first.
+    rng : int or numpy.random.Generator, optional
+        The seed or generator. By default a fixed seed, so the result is the same every time.
+    resolution : float or str, optional
+        The step to which times were rounded, or 0 for exact times. By default it is detected.
+        Coarsely rounded times are spread over their intervals before any method sees them.
+        Counts have no use for it.
+
+    Returns
+    -------
+    Comparison
+    """
+    check_events(events)
+    rng = as_generator(0 if rng is None else rng)
+    notes = []
+
+    events = placed(events)
+    step = 0.0 if events.intervals is not None else rounding_step(events, resolution)
+
+    # Periods come from the events as they were given, just as in detect_periods.
+    detect = isinstance(periods, str) and periods == "auto"
+    periods = find_periods(events, step) if detect else _given_periods(periods, events)
+
+    # An event rounded onto the start would be at age zero, which a power law cannot fit.
+    on_start = (events.values == events.start).any()
+    if step and (is_coarse(events, step) or on_start):
+        events = spread_evenly(events, step, rng)
+        notes.append(
+            f"Times are rounded to {describe_length(step, events.clock)}, so each was spread at "
+            "random over its interval before fitting."
+        )
+
+    periods = _visible_periods(periods, events, notes)
+    notes.append(_describe_periods(periods, detect, events))
+
+    # Why each method that does not apply was left out.
+    reasons: dict[str, str] = {}
+    fits = _fit_all(events, periods, reasons)
+    scores: dict[str, list[Floats]] = {name: [] for name in fits}
+    if events.values.size >= _FEWEST_EVENTS:
+        split = _split if events.intervals is None else _split_counts
+        score, parts = split(events, periods, rng, notes)
+        held = _fits_to_hold(events, fits, notes)
+        for done, fold in enumerate(parts):
+            report("scoring the methods on each fold", done, FOLDS)
+            _score_fold(fold, score, periods, held, scores, reasons)
+
+    evidence = weigh(fits, events, periods)
+
+    # For the band, the counts themselves take the place of the nonparametric fit.
+    model_free = fits.get("nonparametric")
+    if events.intervals is not None and not events.exposure.gaps.size:
+        model_free = fit_intervals(events)
+    return Comparison(fits, scores, evidence, reasons, periods, notes, model_free)
+
+
+def _fit_all(events: Events, periods: Periods, reasons: dict[str, str]) -> dict[str, Fit]:
+    """Fit each method to all the events, or add to `reasons` why it does not apply."""
+    count = events.values.size
+    fits = {}
+    for done, method in enumerate(METHODS):
+        report(f"fitting {method.name}", done, len(METHODS))
+        if count < _FEWEST_EVENTS and method.name != BASELINE:
+            reasons[method.name] = f"With {count} event(s) there are too few to hold any out."
+            continue
+        try:
+            fits[method.name] = _fit_whole(method, events, periods)
+        except _DOES_NOT_APPLY as error:
+            reasons[method.name] = str(error)
+    return fits
+
+
+def _fit_whole(method: Method, events: Events, periods: Periods) -> Fit:
+    """Fit all the events, but refuse a fit that claims more than was observed."""
+    intervals = events.intervals
+    if intervals is not None and method.needs_times:
+        raise InputError(
+            "It is made of the event times, and these events were only counted. For a rate that "
+            "follows every count, give fit_steps the edges of the intervals."
+        )
+
+    fit = method.tune(events, periods)
+    if intervals is not None and fit.n_parameters > most_parameters(intervals):
+        raise InputError(
+            f"It takes {fit.n_parameters:,} parameters. With over {most_parameters(intervals):,}, "
+            "a fit has detail that was not counted, or leaves too few counts to test it with."
+        )
+    check_bridges(fit, events)
+    return fit
+
+
+def _fits_to_hold(events: Events, fits: dict[str, Fit], notes: list[str]) -> dict[str, Fit]:
+    """Return the fits that each fold refits with the same choices, since tuning would be slow."""
+    if events.intervals is not None:
+        if len(events.intervals) <= _MOST_TUNED_INTERVALS:
+            return {}
+        many = "intervals"
+    elif events.values.size > _MOST_TUNED_EVENTS:
+        many = "events"
+    elif any(has_many_cycles(events, fit) for fit in fits.values()):
+        many = "cycles"
+    else:
+        return {}
+
+    notes.append(
+        f"With so many {many}, the folds keep each fit's degrees, harmonics, cells and smoothing."
+    )
+    return fits
+
+
+def _score_fold(
+    fold: Fold,
+    score: Score,
+    periods: Periods,
+    held: dict[str, Fit],
+    scores: dict[str, list[Floats]],
+    reasons: dict[str, str],
+) -> None:
+    """Add one fold to each method's `scores`. A method that fails on it moves to `reasons`."""
+    for method in METHODS:
+        if method.name not in scores:
+            continue
+        try:
+            if method.name in held:
+                fit = held[method.name].refit(fold.train)
+            else:
+                fit = method.tune(fold.train, periods)
+            scores[method.name].append(score(fit, fold))
+        except _DOES_NOT_APPLY as error:
+            reasons[method.name] = f"It fits all the events, but not four fifths of them. {error}"
+            del scores[method.name]
+
+
+def _split(
+    events: Events, periods: Periods, rng: np.random.Generator, notes: list[str]
+) -> tuple[Score, Iterator[Fold]]:
+    """Set up the cross-validation, and add to `notes` how it is done."""
+    count = events.values.size
+    if count > _MOST_EVENTS:
+        events = by_region(events)
+        keep = rng.random(events.values.size) < _MOST_EVENTS / count
+        events = subset(events, keep)
+        notes.append(_THINNED.format(_MOST_EVENTS))
+
+    bursts = None
+    shares = None
+    if holds_out_realizations(events):
+        held_out = "realizations"
+    else:
+        if events.replaced:
+            bursts = find_bursts(events, periods)
+            shares = uneven_shares(events, periods, rng)
+        held_out = "events" if bursts is None else "whole bursts of events"
+        if shares is not None:
+            held_out += ", shared unevenly so that copying a busy hour or day earns nothing"
+    notes.append(_describe_score(held_out))
+    return Scorer(events, periods).score, folds(events, rng, bursts, shares)
+
+
+def _split_counts(
+    events: Events, periods: Periods, rng: np.random.Generator, notes: list[str]
+) -> tuple[Score, Iterator[Fold]]:
+    """Do as `_split` does, for counts."""
+    assert events.intervals is not None
+    counts = events.intervals.counts
+    notes.append(f"Only the counts in the {counts.size:,} interval(s) are fitted and scored.")
+    if counts.sum() > _MOST_EVENTS:
+        events = with_counts(events, rng.binomial(counts, _MOST_EVENTS / counts.sum()))
+        notes.append(_THINNED.format(_MOST_EVENTS))
+
+    if holds_out_realizations(events):
+        notes.append(_describe_score("realizations"))
+        return score_counts, folds(events, rng)
+    notes.append(_describe_score("each count"))
+    return score_counts, deal_counts(events, periods, rng)
+
+
+def _describe_score(held_out: str) -> str:
+    return (
+        f"The score is the gain over a constant rate in held-out log-likelihood, from {FOLDS} "
+        f"folds of {held_out}."
+    )
+
+
+def _visible_periods(periods: Periods, events: Events, notes: list[str]) -> Periods:
+    """Drop any period under two intervals long, of which counts hold no trace, and note that."""
+    if events.intervals is None:
+        return periods
+    width = events.intervals.resolution
+
+    visible = []
+    for period in periods:
+        if period / width >= 2 - 1e-6:  # Exactly two, but for floating-point error, will do.
+            visible.append(period)
+            continue
+        notes.append(
+            f"The period of {describe_length(period, events.clock)} was left out: counts in "
+            f"intervals of {describe_length(width, events.clock)} cannot show it."
+        )
+    return tuple(visible)
+
+
+def _given_periods(periods: Any, events: Events) -> Periods:
+    """Return the user's periods as numbers, longest first."""
+    lengths = as_periods(periods, events.clock).tolist()
+    span = events.end - events.start
+    if lengths and min(lengths) < span / _MOST_CYCLES:
+        raise InputError(
+            f"The period {min(lengths):.6g} repeats over {_MOST_CYCLES:,} times in the window; "
+            "check that it is in the events' unit."
+        )
+    return tuple(sorted(set(lengths), reverse=True))
+
+
+def _describe_periods(periods: Periods, detected: bool, events: Events) -> str:
+    if not periods:
+        return "No cycle was detected." if detected else "No periods were given."
+
+    def listed(lengths: Any) -> str:
+        return ", ".join(describe_length(length, events.clock) for length in lengths)
+
+    source = "detected" if detected else "given"
+    text = f"Periods {source}: {listed(periods)}."
+    kept = nested(periods)
+    if len(kept) < len(periods):
+        text += f" They do not nest, so a method that needs nested cycles uses only {listed(kept)}."
+    return text

@@ -1,0 +1,183 @@
+"""What a column of a rate table holds, and the expected counts that follow from it."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.errors import InputError
+from ....core.frozen import Floats
+from .. import vocabulary as known
+from ..cells import Column, per_row, quoted
+from ..numerals import parse_numbers
+from ..previews import Preview
+
+KINDS = ("counts", "rates", "gaps")
+HOUR = 3600
+DAY = 24 * HOUR
+
+_UNIT_PATTERNS = {
+    1: r"s|secs?|seconds?",
+    60: r"mins?|minutes?",
+    HOUR: r"h|hrs?|hours?|hourly",
+    DAY: r"days?|daily",
+    7 * DAY: r"weeks?|weekly",
+}
+_UNIT_NAMES = {1: "second", 60: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
+_PER = re.compile(r"\b(per|hourly|daily|weekly)\b")
+_PER_INTERVAL = re.compile(r"\bper (interval|slot|period|step|bin)\b")
+_INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
+
+# A name with one of these words is of something else, as "service rate" and "sd of calls" are.
+_OTHER_QUANTITIES = (
+    known.DURATION
+    | known.MEASURE
+    | known.CUMULATIVE
+    | {"sd", "std", "stdev", "se", "var", "variance", "max", "low", "lower", "high", "upper"}
+    | {"percent", "pct", "share", "abandon", "abandonment", "occupancy", "queue", "speed"}
+)
+_EVENT_WORDS = known.COUNT | known.COUNT_PREFIX | known.COUNTED | {"demand", "volume"}
+
+
+class Meaning(NamedTuple):
+    """How a column's numbers are to be read."""
+
+    kind: str | None  # One of KINDS; "means" for either counts or rates; None if unknown.
+    seconds: float | None = None  # The time that a rate is per, or that a gap is counted in.
+
+
+def unit_in(name: str) -> float | None:
+    """Return the seconds in the unit that a name mentions: 900 for "calls per 15 min"."""
+    found = []
+    for seconds, pattern in _UNIT_PATTERNS.items():
+        match = re.search(rf"\b(?:([1-9]\d*|half) )?(?:{pattern})\b", known.phrase(name))
+        if match:
+            number = 0.5 if match[1] == "half" else float(match[1] or 1)
+            found.append(number * seconds)
+    return found[0] if len(found) == 1 else None
+
+
+def unit_name(seconds: float) -> str:
+    """Spell a length of time, such as "hour" or "span of 15 minutes"."""
+    if seconds in _UNIT_NAMES:
+        return _UNIT_NAMES[int(seconds)]
+    return f"span of {seconds / 60:g} minutes"
+
+
+def meaning_of(column: Preview) -> Meaning:
+    """Return as much as the name of a column settles."""
+    # As a first word, "min" is a minimum.
+    if column.mentions(_OTHER_QUANTITIES) or column.words[:1] == ["min"]:
+        return Meaning(None)
+    name = known.phrase(column.name.replace("/", " per "))
+    seconds = unit_in(name)
+
+    if column.is_named_gap() or column.mentions({"mtbf", "mtba"}):
+        return Meaning("gaps", seconds)
+    if _PER_INTERVAL.search(name):
+        return Meaning("counts")
+    if _PER.search(name):
+        # "Minutes per call" is a gap or a duration, and "calls per year" has no fixed unit.
+        per_what = name.partition("per ")[2] or name
+        return Meaning("rates", seconds) if unit_in(per_what) else Meaning(None)
+    if column.mentions(known.RATE) or "λ" in column.words:
+        return Meaning("rates", seconds)
+
+    if seconds or column.mentions(known.CLOCK):  # Such as "arrival time" or "mean minutes".
+        return Meaning(None)
+    if column.is_named(known.MEAN, set()):
+        return Meaning("counts" if column.mentions({"expected"}) else "means")
+    if column.is_named(known.COUNT | known.COUNTED, _EVENT_WORDS):
+        return Meaning("counts")
+    names_things = column.mentions(_EVENT_WORDS) or name.endswith("s")  # As in "mean trucks".
+    if column.mentions(known.MEAN) and names_things:
+        return Meaning("counts")
+    return Meaning(None)
+
+
+def is_named_mean(column: Preview) -> bool:
+    """Tell a name such as "mean gap" from one such as "gap", which a log of events may have."""
+    is_per = bool(_PER.search(known.phrase(column.name))) or "/" in column.name
+    return is_per or column.mentions(known.MEAN | known.RATE | {"λ", "mtbf", "mtba"})
+
+
+def holds_numbers(column: Preview) -> bool:
+    """Tell whether a column holds numbers, of which any may be infinite."""
+    return column.kind == "number" or any(map(_INFINITE.fullmatch, column.cells))
+
+
+def settle(
+    column: Preview, meaning: Meaning, widths: Floats, seconds: float | None, bare_times: bool
+) -> Meaning:
+    """Complete a meaning where only one reading is possible, and otherwise ask.
+
+    `seconds` is the unit of the `widths`, if known. `bare_times` says that the table gives none.
+    """
+    name = quoted(column.name)
+    if meaning.kind == "counts":
+        return meaning
+    if meaning.seconds:
+        if seconds is None:
+            raise InputError(
+                f"column {name} has a unit of time, but the intervals have none. Say what their "
+                "numbers count with unit=: s, min, h, D or W."
+            )
+        return meaning
+
+    # In intervals of one hour, a mean count and a rate per hour are the same number.
+    if meaning.kind in ("rates", "means"):
+        lengths = [1] if bare_times else [HOUR / (seconds or 1), DAY / (seconds or 1)]
+        if any(np.allclose(widths, length) for length in lengths):
+            return Meaning("counts")
+
+    if meaning.kind not in KINDS:
+        raise InputError(
+            f"the name of column {name} does not say what it holds. Pass holds='counts' for the "
+            "mean count in each interval, holds='rates' for events per unit of time, or "
+            "holds='gaps' for the mean time between events. Recorded events are for read_events."
+        )
+    if bare_times:  # The table names no unit, so it has only one.
+        return meaning
+    counts = " If they are mean counts, pass holds='counts'." if meaning.kind == "rates" else ""
+    raise InputError(
+        f"the {meaning.kind} in column {name} have no unit of time. Give it as value_unit=: s, "
+        f"min, h, D, W or a length such as 15min.{counts}"
+    )
+
+
+def read_values(
+    column: Column, kind: str | None, decimal: str | None, hint: str, notes: list[str]
+) -> Floats:
+    """Return a column's numbers. Only a gap may be infinite, and only a gap may not be zero."""
+    codes, cells = column.factorize()
+    infinite = per_row([bool(_INFINITE.fullmatch(cell)) for cell in cells], codes)
+    values = np.full(len(column), np.inf)
+    values[~infinite] = parse_numbers(column.where(~infinite), decimal, hint, notes)
+
+    column.refuse(values < 0, "is negative")
+    if kind == "gaps":
+        column.refuse(values == 0, "is no mean gap; write inf where no events come")
+    else:
+        column.refuse(infinite, "is not a finite number")
+    return values
+
+
+def as_counts(values: Floats, meaning: Meaning, widths: Floats, seconds: float | None) -> Floats:
+    """Return the expected count in each interval."""
+    if meaning.kind == "counts":
+        return values
+    if meaning.seconds and seconds:
+        widths = widths * seconds / meaning.seconds
+    return widths * values if meaning.kind == "rates" else widths / values
+
+
+def describe(meaning: Meaning) -> str:
+    """Spell a settled meaning for the notes."""
+    if meaning.kind == "counts":
+        return "the mean count in each interval"
+    unit = unit_name(meaning.seconds) if meaning.seconds else "unit of the times"
+    if meaning.kind == "rates":
+        return f"events per {unit}"
+    return f"the mean gap between events, where 1 is one {unit}"

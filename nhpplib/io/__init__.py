@@ -1,1 +1,0 @@
-"""Reading event files, saving models, and the data sets that ship with the package."""
