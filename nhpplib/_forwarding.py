@@ -13,6 +13,7 @@ RELEASED_PATHS = {
     "nhpplib.analysis.findings.Diagnosis": "nhpplib.Diagnosis",
     "nhpplib.analysis.forecast.result.Forecast": "nhpplib.Forecast",
     "nhpplib.analysis.overdispersion.model.Overdispersed": "nhpplib.Overdispersed",
+    "nhpplib.core.saved.SavedAs": "nhpplib.core.frozen.SavedAs",
     "nhpplib.io.datasets.bundled": "nhpplib.compendium.bundled",
     "nhpplib.methods.baselines.PowerLawFit": "nhpplib.PowerLawFit",
     "nhpplib.methods.baselines.StepFit": "nhpplib.StepFit",

@@ -8,7 +8,7 @@ import nhpplib as nh
 from nhpplib.applied import count_trial
 from nhpplib.applied.bridging import check_bridges
 from nhpplib.applied.count_folds import deal_counts
-from nhpplib.core.dispersion import overdispersion
+from nhpplib.core.cells import overdispersion
 from nhpplib.core.events import from_intervals, without_stretches
 from nhpplib.methods.eptf import likelihood
 

@@ -10,7 +10,7 @@ from scipy import integrate, optimize, special, stats
 
 import nhpplib as nh
 from nhpplib.core.errors import InputError
-from nhpplib.methods.power_law import exact
+from nhpplib.methods.power_law import report
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -193,7 +193,7 @@ def test_failure_truncated_multipliers_match_the_density_of_a_product_of_gammas(
     def density(x):
         return 2 * x ** (n - 1.5) * special.k1(2 * x**0.5) / special.gamma(n) / special.gamma(n - 1)
 
-    ends = n**2 / np.array(exact.failure_truncated_multipliers(n, 0.9))
+    ends = n**2 / np.array(report.failure_truncated_multipliers(n, 0.9))
     assert_allclose([integrate.quad(density, 0, x)[0] for x in ends], [0.95, 0.05], atol=1e-7)
 
 
@@ -204,13 +204,13 @@ def test_time_truncated_multipliers_match_the_bessel_series(n):
         terms = x**k / special.factorial(k) / special.factorial(k - 1)
         return terms.sum() / (x**0.5 * special.i1(2 * x**0.5))
 
-    low, high = exact.time_truncated_multipliers(n, 0.9)
+    low, high = report.time_truncated_multipliers(n, 0.9)
     assert chance_up_to(n, n**2 / low) == pytest.approx(0.05)
     assert chance_up_to(n - 1, n**2 / high) == pytest.approx(0.95)
 
 
 @pytest.mark.parametrize(
-    "multipliers", [exact.failure_truncated_multipliers, exact.time_truncated_multipliers]
+    "multipliers", [report.failure_truncated_multipliers, report.time_truncated_multipliers]
 )
 def test_multipliers_hold_at_extreme_counts_and_levels(multipliers):
     n = 10**7

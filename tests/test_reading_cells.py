@@ -15,7 +15,7 @@ import pytest
 
 import nhpplib as nh
 from nhpplib.applied.reading.rows import ReadingWarning
-from nhpplib.core import checks, memory
+from nhpplib.core import checks
 from nhpplib.core.errors import InputError
 
 INPUTS = Path(__file__).parent / "fixtures" / "inputs"
@@ -264,8 +264,8 @@ def test_the_memory_check_reads_a_containers_limit(tmp_path, monkeypatch, groups
     for name, text in {"own": groups, **limits}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(checks, "_GROUPS", tmp_path)
+    monkeypatch.setattr(checks, "_OWN_GROUPS", tmp_path / "own")
 
     checks.check_memory(12e6, "")
     with pytest.raises(MemoryError, match=r"104 MB.*200 MB"):

@@ -13,8 +13,8 @@ from nhpplib.applied import comparison, effort, tuning
 from nhpplib.applied.progress import listening, report
 from nhpplib.cli import progress as display
 from nhpplib.core.errors import InputError
-from nhpplib.methods.eptf import newton
-from nhpplib.methods.eptf.work import limited_work, spend
+from nhpplib.methods.eptf import likelihood
+from nhpplib.methods.eptf.likelihood import limited_work, spend
 
 
 @pytest.fixture
@@ -24,14 +24,14 @@ def daily():
 
 def test_a_comb_is_cut_short_within_the_limit_and_listed(monkeypatch):
     work = []
-    information = newton.information
+    information = likelihood.information
 
     def counted(rows, expected):
         if rows.base is None or rows.shape[1] == rows.base.shape[1]:  # Not a block of the rows.
             work.append(rows.size)
         return information(rows, expected)
 
-    monkeypatch.setattr(newton, "information", counted)
+    monkeypatch.setattr(likelihood, "information", counted)
     days = np.arange(120)
     events = nh.Events(np.sort(np.r_[days + 0.25, days + 0.6]), end=120)
     result = nh.compare(events, periods=[1], resolution=0)

@@ -12,8 +12,7 @@ from ..core.errors import InputError
 from ..core.events import Events, check_events
 from ..core.fit import Fit, Periods
 from ..core.frozen import Floats, Seed
-from ..core.placement import placed, with_counts
-from ..core.spreading import is_coarse, spread_evenly
+from ..core.spreading import is_coarse, placed, spread_evenly, with_counts
 from .bridging import check_bridges
 from .comparison_result import Comparison
 from .count_folds import deal_counts, score_counts, uneven_shares

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.fit import Fit, Limits, Periods
 from ..core.frozen import Floats, Frozen, Seed
-from ..core.text import paragraphs, plain_values
+from ..core.summary import paragraphs, plain_values
 from .ranking import BASELINE, Row, describe_choice, rank
 from .table import METHODS
 

@@ -16,8 +16,8 @@ from ..core.counts import Intervals
 from ..core.events import Events
 from ..core.fit import Periods
 from ..core.frozen import Floats, Ints
-from ..core.placement import with_counts
 from ..core.process import Process
+from ..core.spreading import with_counts
 from .hourly import Tally, count_by_hour, days_of
 from .scoring import FOLDS, Fold, forecast_counts
 

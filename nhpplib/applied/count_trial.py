@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..core.dispersion import overdispersion
+from ..core.cells import overdispersion
 from ..core.events import Events, is_one_record
 from ..core.fit import Fit
-from ..core.placement import placed, with_counts
 from ..core.process import Process
+from ..core.spreading import placed, with_counts
 from .count_residuals import CountResiduals
 from .findings import (
     ADJACENT,

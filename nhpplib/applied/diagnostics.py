@@ -13,8 +13,7 @@ from ..core.checks import as_count, as_generator, check_level
 from ..core.errors import InputTypeError
 from ..core.events import Events
 from ..core.frozen import Seed
-from ..core.process import Process
-from ..core.window import check_covers
+from ..core.process import Process, check_covers
 from .calibration import Calibration
 from .count_trial import CountTrial
 from .findings import CONSISTENT, COUNT_TESTS, TESTS, UNTESTED, Diagnosis, Outcome, not_tested

@@ -12,8 +12,7 @@ from ..core.checks import as_increasing, check_memory, check_window
 from ..core.clock import Clock, as_duration, as_times
 from ..core.errors import InputError, InputTypeError
 from ..core.frozen import Floats
-from ..core.process import Process
-from ..core.window import times_inside
+from ..core.process import Process, times_inside
 from .overdispersion.model import Overdispersed
 
 FORMS = ("plain", "arena", "simio", "ciw", "sim-tools")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..core.frozen import Frozen
-from ..core.text import paragraphs, plain_values
+from ..core.summary import paragraphs, plain_values
 
 TIMES = "rescaled times"
 GAPS = "rescaled gaps"

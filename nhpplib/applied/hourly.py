@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.cells import cell_of, count_in_cells, time_in_cells
-from ..core.dispersion import overdispersion
+from ..core.cells import cell_of, count_in_cells, overdispersion, time_in_cells
 from ..core.events import Events
 from ..core.fit import Periods
 from ..core.frozen import Floats, Ints

@@ -22,8 +22,8 @@ from ..plot.bins import (
     time_in,
     usual_width,
 )
-from ..plot.checking import exponential_plot, fitted_counts
 from ..plot.curves import cover_gaps, one_unit, rate, time_axis, wide_gaps
+from ..plot.fits import exponential_plot, fitted_counts
 from ..plot.style import COLORS
 
 _DAY = 86_400

@@ -11,10 +11,9 @@ from ..core.cycles import cycle_origin
 from ..core.events import Events, check_events
 from ..core.fit import Periods
 from ..core.frozen import Floats, Ints
-from ..core.placement import placed
+from ..core.spreading import placed
 from ..methods.eptf.detection import SIGNIFICANCE, Cycle, find_cycles, refined_place
-from ..methods.eptf.peaks import NEAR
-from ..methods.eptf.spectrum import peak_width
+from ..methods.eptf.spectrum import NEAR, peak_width
 
 _MOST_PERIODS = 3  # How many `compare` takes.
 

@@ -8,8 +8,7 @@ from ..core.fit import Fit, Periods
 from ..methods.eptf import EPTF, EPTFFit
 from ..methods.monotone import MonotonePolynomial
 from ..methods.multiresolution import Multiresolution, MultiresolutionFit
-from ..methods.multiresolution.interpolant import InterpolatedCurve
-from ..methods.multiresolution.polynomial import PolynomialCurve
+from ..methods.multiresolution.curves import InterpolatedCurve, PolynomialCurve
 from ..methods.nonparametric import NonparametricFit
 from ..methods.power_law import PowerLawFit
 from ..methods.semiparametric import SemiparametricFit

@@ -8,25 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from ..core.cells import count_in_cells, time_in_cells
+from ..core.cells import count_in_cells, overdispersion, time_in_cells
 from ..core.counts import Intervals, most_parameters, nearest_edges
-from ..core.dispersion import overdispersion
 from ..core.errors import InputError
 from ..core.events import Events, is_one_record
 from ..core.fit import Periods
 from ..core.frozen import Floats
-from ..core.placement import placed
 from ..core.process import breaks_of
+from ..core.spreading import placed
 from ..methods.eptf.fitting import EPTFFit, fit_eptf
-from ..methods.eptf.peaks import MOST_HARMONICS
-from ..methods.eptf.spectrum import residual_spectrum, trend_spectrum
-from ..methods.eptf.work import limited_work
-from ..methods.multiresolution.fitting import fit_multiresolution
-from ..methods.multiresolution.result import MultiresolutionFit
+from ..methods.eptf.likelihood import limited_work
+from ..methods.eptf.spectrum import MOST_HARMONICS, residual_spectrum, trend_spectrum
+from ..methods.multiresolution.fitting import MultiresolutionFit, fit_multiresolution
 from ..methods.nonparametric import NonparametricFit, fit_nonparametric
 from ..methods.power_law.fitting import PowerLawFit, fit_power_law
-from ..methods.semiparametric.fitting import fit_semiparametric
-from ..methods.semiparametric.result import SemiparametricFit
+from ..methods.semiparametric import SemiparametricFit, fit_semiparametric
 from ..methods.steps import StepFit, fit_steps, step_log_likelihood
 from .periods import nested
 from .spline.fitting import fit_spline

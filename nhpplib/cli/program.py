@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from ..compendium.signals import terminated_as_interrupted
+from ..compendium.atomic import terminated_as_interrupted
 from ..core.errors import MISTAKES
 from . import fit, forecast, reproduce, simulate, steps
 from .flags import with_stretches_split

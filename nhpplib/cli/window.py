@@ -6,7 +6,7 @@ import datetime
 
 from ..core.clock import describe_window
 from ..core.errors import InputError
-from ..core.window import HasWindow
+from ..core.process import HasWindow
 
 _LARGEST_NUMBER = 1e300  # Near the largest float, an axis overflows.
 

@@ -7,24 +7,24 @@ from .._forwarding import forward
 if TYPE_CHECKING:
     from .datasets import bundled as bundled
     from .exercises import check_answer as check_answer
-    from .intervals import Interval as Interval
-    from .intervals import exact as exact
-    from .intervals import from_rounded as from_rounded
-    from .intervals import proportion as proportion
-    from .intervals import single_draw as single_draw
-    from .intervals import statistic as statistic
     from .report import Report as Report
+    from .verdicts import Interval as Interval
+    from .verdicts import exact as exact
+    from .verdicts import from_rounded as from_rounded
+    from .verdicts import proportion as proportion
+    from .verdicts import single_draw as single_draw
+    from .verdicts import statistic as statistic
     from .widgets import explore as explore
 
 # Names are imported on first use, so that loading a data set or saving a file needs no Jupyter.
 _HOMES = {
     "Report": "compendium.report",
-    "Interval": "compendium.intervals",
-    "exact": "compendium.intervals",
-    "from_rounded": "compendium.intervals",
-    "proportion": "compendium.intervals",
-    "single_draw": "compendium.intervals",
-    "statistic": "compendium.intervals",
+    "Interval": "compendium.verdicts",
+    "exact": "compendium.verdicts",
+    "from_rounded": "compendium.verdicts",
+    "proportion": "compendium.verdicts",
+    "single_draw": "compendium.verdicts",
+    "statistic": "compendium.verdicts",
     "check_answer": "compendium.exercises",
     "explore": "compendium.widgets",
     "bundled": "compendium.datasets",

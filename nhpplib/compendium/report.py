@@ -17,11 +17,9 @@ from IPython.display import display
 
 from ..core.errors import InputError, InputTypeError
 from . import claims
-from .datasets import bundled
-from .folders import OUTPUT_VARIABLE, is_reference_folder, scratch_folder
-from .intervals import Interval
+from .datasets import OUTPUT_VARIABLE, bundled, is_reference_folder, scratch_folder
 from .plotted import figure_of, render
-from .verdicts import Judgement, Reading, judge, judge_twice, unjudged
+from .verdicts import Interval, Judgement, Reading, judge, judge_twice, unjudged
 
 _MOST_LISTED = 8  # Claims that a message names.
 

@@ -14,9 +14,8 @@ import joblib
 from ..core.errors import InputError
 from . import claims, results
 from .atomic import replace_together
-from .datasets import bundled, checkout
+from .datasets import bundled, checkout, is_reference_folder, scratch_folder
 from .execution import Job, read_notebook, run_notebooks
-from .folders import is_reference_folder, scratch_folder
 from .parameters import choose_settings
 
 _MOST_AT_ONCE = 4  # Notebooks that run side by side.

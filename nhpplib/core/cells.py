@@ -1,9 +1,10 @@
-"""Which cell a time belongs to, and how many events each cell holds.
+"""Events in cells: which cell a time belongs to, and how many each holds and how much that varies.
 
 A number on an edge belongs to the cell that it ends, as in the papers' (a, b]. A timestamp belongs
 to the cell that it begins, because clocks round down: 09:00 is in the hour from 9 to 10.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -39,3 +40,55 @@ def count_in_cells(events: Events, edges: Floats) -> Floats:
 def time_in_cells(events: Events, edges: Floats) -> Floats:
     """Return the time observed in each cell, summed over systems."""
     return np.diff(events.exposure.integral(edges))
+
+
+# --------------------------------------------------------------------------------------------------
+# How much more than Poisson counts some counts vary, judged without a model of their rate.
+# --------------------------------------------------------------------------------------------------
+
+# Differences between neighbours, which cancel a steady rate and a steadily changing one.
+_CONTRASTS = ((1, -1), (1, -2, 1))
+_FEWEST_CONTRASTS = 4
+_MEDIAN_SQUARE = 0.455  # Of a standard normal variable.
+_CLEAR_EXCESS = 3  # In standard errors.
+
+
+def overdispersion(counts: Floats, exposures: Floats, lags: Iterable[int] = ()) -> float:
+    """Return the variance of some counts over their mean; 1 unless it is clearly more.
+
+    Each count is set against its neighbours, and against those that lie each of `lags` away, as
+    the same day of other weeks does. What the rate itself does can only add to such differences,
+    so the least estimate is taken.
+    """
+    estimates = []
+    for lag in {1, *lags}:
+        for contrast in _CONTRASTS:
+            squares = _squared_contrasts(counts, exposures, contrast, lag)
+            if squares.size >= _FEWEST_CONTRASTS:
+                estimates.append(_clear_mean(squares))
+    return min(estimates, default=1.0)
+
+
+def _squared_contrasts(
+    counts: Floats, exposures: Floats, contrast: tuple[int, ...], lag: int
+) -> Floats:
+    """Return each squared difference between rates, over its variance for Poisson counts."""
+    # A row for each set of neighbours that were all observed, and had some event.
+    offsets = lag * np.arange(len(contrast))
+    index = np.arange(counts.size - offsets[-1])[:, None] + offsets
+    usable = (exposures[index] > 0).all(axis=1) & counts[index].any(axis=1)
+    n = counts[index[usable]]
+    time = exposures[index[usable]]
+
+    common_rate = n.sum(axis=1) / time.sum(axis=1)
+    variances = common_rate * ((1 / time) @ np.square(contrast))
+    return np.asarray(((n / time) @ contrast) ** 2 / variances)
+
+
+def _clear_mean(squares: Floats) -> float:
+    # The median ignores a few real jumps of the rate. The mean is right for counts of 0 and 1.
+    estimate = min(np.median(squares) / _MEDIAN_SQUARE, squares.mean())
+    standard_error = np.sqrt(2 / squares.size)
+    if estimate > 1 + _CLEAR_EXCESS * standard_error:
+        return float(estimate)
+    return 1.0

@@ -15,9 +15,15 @@ from .clock import Clock, as_duration, as_times, describe_window
 from .counts import Intervals
 from .cycles import clock_from, cut_into_cycles, cycle_origin
 from .errors import InputError, InputTypeError
-from .exposure import Exposure, count_at_risk
+from .exposure import (
+    Exposure,
+    as_stretches,
+    count_at_risk,
+    observed_intervals,
+    observed_pieces,
+    piece_of,
+)
 from .frozen import Floats, Frozen, Ints, Seed
-from .unobserved import as_stretches, observed_intervals, observed_pieces, piece_of
 
 _INTERVALS_LOST = (
     "The times no longer keep to the intervals in which they were counted, so compare and diagnose "

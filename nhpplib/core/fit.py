@@ -11,9 +11,8 @@ from .clock import describe_window
 from .errors import InputError
 from .events import Events
 from .frozen import Floats, Seed
-from .process import Process
+from .process import Process, check_same_clock, times_inside
 from .summary import Estimate, Summary, as_frame
-from .window import check_same_clock, times_inside
 
 Limits = tuple[Any, Any]
 """The lower and the upper limits of a band."""

@@ -1,4 +1,4 @@
-"""The immutable base of every value in the library."""
+"""The immutable base of every value in the library, and a value's entry in a saved model."""
 
 from typing import Any, NoReturn
 
@@ -51,3 +51,23 @@ def _read_only(value: Any) -> Any:
 def _may_hold_arrays(items: tuple[Any, ...]) -> bool:
     # The first item speaks for all, which spares a pass over a long tuple of names.
     return len(items) > 0 and isinstance(items[0], tuple | np.ndarray)
+
+
+class SavedAs:
+    """A class's entry in the saved-model format.
+
+    Each keyword is an argument of the constructor, kept as an attribute of the same name. Its
+    value is the field's name in the file. The code may rename the keyword; the quoted names must
+    never change. A field that is added later needs a default, since older files lack it.
+
+    Parameters
+    ----------
+    kind : str
+        The name of the class in the file.
+    **fields : str
+        The name of each field in the file.
+    """
+
+    def __init__(self, kind: str, /, **fields: str) -> None:
+        self.kind = kind
+        self.fields = fields

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .arrow import from_arrow
 from .checks import as_floats, check_window
 from .clock import (
     Clock,
@@ -15,6 +14,7 @@ from .clock import (
     as_times,
     dtype_kind,
     first_item,
+    from_arrow,
     is_timestamps,
     local_times,
     zone_of,

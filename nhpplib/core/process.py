@@ -3,25 +3,24 @@
 Each needs the other: a step rate is a process, and a process is thinned from a step rate.
 """
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import chain, dropwhile
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from . import inversion, sampling, thinning
+from . import sampling
 from .checks import as_count, as_floats, as_generator, as_increasing, as_number, check_window
 from .clock import Clock, as_time, as_times, check_clock, describe_window
-from .cubic import cubic_inverse
 from .errors import InputError, InputTypeError
-from .events import Events, adopt_sample, one_record_per_region, watched_times
+from .events import Events, adopt_sample, check_events, one_record_per_region, watched_times
 from .exposure import Exposure
-from .frozen import Floats, Frozen, Seed
-from .inverse import INVERSE_ERROR, InverseTable, linear_inverse
-from .saved import SavedAs
-from .window import check_covers, times_inside
+from .frozen import Floats, Frozen, SavedAs, Seed
+from .inverse import INVERSE_ERROR, InverseTable, cubic_inverse, linear_inverse
 
 _BLOCK = 2**15  # Events at a time, so that a rate's temporary arrays stay small.
 _DEFAULT_PIECES = 64  # Between the breaks of a process that names none.
@@ -101,7 +100,7 @@ class Process(Frozen, ABC):
         common: bool = False,
         antithetic: bool = False,
         method: str = "inversion",
-        bound: "float | Process | None" = None,
+        bound: float | Process | None = None,
     ) -> Events:
         """Simulate realizations.
 
@@ -205,7 +204,7 @@ class Process(Frozen, ABC):
         """
         rng = as_generator(rng)
         if not repeat:
-            batches = inversion.lazy_batches(self._stretch(start, None), rng)
+            batches = sampling.lazy_batches(self._stretch(start, None), rng)
             return chain.from_iterable(batches)
         if self.total == 0:
             return iter(())
@@ -216,14 +215,14 @@ class Process(Frozen, ABC):
 
         # Simulate the whole of that cycle, and skip its events up to the start.
         first_cycle = int((after - self.start) // (self.end - self.start))
-        batches = inversion.repeated_batches(self._stretch(None, None), first_cycle, rng)
+        batches = sampling.repeated_batches(self._stretch(None, None), first_cycle, rng)
         return dropwhile(lambda t: t <= after, chain.from_iterable(batches))
 
-    def majorant(self) -> "Process":
+    def majorant(self) -> Process:
         """Return the process whose events are thinned when no `bound` is given."""
         return self._majorant
 
-    def acceptance_rate(self, bound: "float | Process | None" = None) -> float:
+    def acceptance_rate(self, bound: float | Process | None = None) -> float:
         """Return the expected share of candidates that thinning keeps under `bound`."""
         faster = self._checked_bound(bound, self.start, self.end)
         candidates = faster._stretch(self.start, self.end)
@@ -276,10 +275,10 @@ class Process(Frozen, ABC):
         return cubic_inverse(self._cumulative, self._breaks())
 
     @cached_property
-    def _majorant(self) -> "Process":
+    def _majorant(self) -> Process:
         """A step rate just above the highest rate found between each two breaks."""
         edges = self._breaks()
-        heights = thinning.step_heights(self._rate, edges)
+        heights = sampling.step_heights(self._rate, edges)
         return StepRate(edges, heights, clock=self.clock)
 
     def _polished_inverse(self, y: Floats) -> Floats:
@@ -296,7 +295,7 @@ class Process(Frozen, ABC):
         worth_trying = (error > _SMALLEST_MISS * self.total) & (error < _LARGEST_MISS * self.total)
         return np.where(worth_trying & (polished_error < error), polished, t)
 
-    def _checked_bound(self, bound: Any, start: float, end: float) -> "Process":
+    def _checked_bound(self, bound: Any, start: float, end: float) -> Process:
         """Return `bound` as a process, once its rate is seen to cover this one on (start, end]."""
         if bound is None:
             return self._majorant
@@ -312,14 +311,14 @@ class Process(Frozen, ABC):
         # Between the breaks of the two together, both rates are simple.
         breaks = np.append(self._breaks(), bound._breaks())
         breaks = np.unique(np.clip(breaks, start, end))
-        thinning.check_bound(self._rate, bound._rate, breaks)
+        sampling.check_bound(self._rate, bound._rate, breaks)
         return bound
 
     def _invert(self, *arguments: Any) -> Floats:
         """Call `_inverse`. Passing this method on leaves the table unbuilt until it is needed."""
         return self._inverse(*arguments)
 
-    def _stretch(self, start: Any, end: Any) -> inversion.Stretch:
+    def _stretch(self, start: Any, end: Any) -> sampling.Stretch:
         """Return the part of the window to simulate. None stands for the window's own limit."""
         if start is None:
             start = self.start
@@ -335,7 +334,7 @@ class Process(Frozen, ABC):
 
         check_window(start, end)
         mass = max(at_end - at_start, 0.0)
-        return inversion.Stretch(self._invert, start, end, at_start, mass)
+        return sampling.Stretch(self._invert, start, end, at_start, mass)
 
     def _time_and_level(self, t: Any, name: str) -> tuple[float, float]:
         """Return one time in the window as a number, and the level that Λ has passed by then."""
@@ -434,3 +433,54 @@ def running_total(areas: Floats) -> Floats:
 def _shaped_like(argument: Floats, values: Floats) -> Any:
     """Give `values` the shape of `argument`, and return a plain number for a number."""
     return values.reshape(argument.shape)[()]
+
+
+# --------------------------------------------------------------------------------------------------
+# Checks that times and events lie in the window of a process.
+# --------------------------------------------------------------------------------------------------
+
+_ROUNDING = 1e-12  # A time may overshoot the window by this share of its length.
+
+
+class HasWindow(Protocol):
+    """Anything that lives on a window (start, end]."""
+
+    start: float
+    end: float
+    clock: Clock | None
+
+
+def times_inside(process: HasWindow, t: Any, name: str = "t") -> Floats:
+    """Return `t` as numbers in the window, forgiving an overshoot the size of rounding."""
+    t = as_times(t, process.clock, name)
+    start = process.start
+    end = process.end
+    if t.size == 0 or (start <= t.min() and t.max() <= end):
+        return t
+
+    # Far from zero, the spacing of floats is the coarser limit.
+    slack = _ROUNDING * (end - start) + 4 * np.spacing(max(-start, end))
+    outside = (t < start - slack) | (t > end + slack)
+    if outside.any():
+        raise InputError(
+            f"{name} = {t[outside][0]:.12g} lies outside the window of this process, "
+            f"{describe_window(start, end, process.clock)}. Use times inside it; "
+            "stream(repeat=True) continues a cycle past the end."
+        )
+    return np.asarray(np.clip(t, start, end))
+
+
+def check_same_clock(process: HasWindow, events: Events) -> None:
+    """Refuse events whose times are counted from another origin, or in another unit."""
+    check_events(events)
+    if process.clock and events.clock and process.clock != events.clock:
+        raise InputError(
+            f"The events count {events.clock} but the process counts {process.clock}; rebuild "
+            "them with Events(timestamps, ..., clock=process.clock)."
+        )
+
+
+def check_covers(process: HasWindow, events: Events) -> None:
+    """Refuse events that were observed outside the window, or on another clock."""
+    check_same_clock(process, events)
+    times_inside(process, np.array([events.start, events.end]), "The events' start or end")

@@ -9,12 +9,10 @@ import numpy as np
 from .checks import as_increasing, check_window
 from .clock import Clock, as_time, as_times
 from .errors import InputError, InputTypeError
-from .frozen import Floats
+from .frozen import Floats, SavedAs
 from .inverse import InverseTable, quadratic_inverse
-from .process import Process, as_rates, running_total
+from .process import Process, as_rates, running_total, times_inside
 from .quadrature import RunningIntegral
-from .saved import SavedAs
-from .window import times_inside
 
 _FIRST_CELLS = 2**14  # The equal cells in which a function is first scanned.
 

@@ -1,12 +1,13 @@
 """What a fit reports about itself, as text, as HTML and as plain values."""
 
+import json
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 from .frozen import Frozen
-from .text import paragraphs, plain_values
 
 COLUMNS = ["estimate", "standard_error", "low", "high"]
 _MOST_ROWS = 40  # More than these are left to the DataFrame.
@@ -176,3 +177,22 @@ def _html_row(cells: list[str], sides: str, tag: str = "td") -> str:
         align = "left" if side == "l" else "right"
         parts.append(f'<{tag} style="text-align: {align}">{escape(text)}</{tag}>')
     return f"<tr>{''.join(parts)}</tr>"
+
+
+# --------------------------------------------------------------------------------------------------
+# Shared by the results that print themselves as reports.
+# --------------------------------------------------------------------------------------------------
+
+_WIDTH = 88
+
+
+def paragraphs(texts: Iterable[str]) -> list[str]:
+    """Wrap each text as an item of a list."""
+    wrapper = textwrap.TextWrapper(_WIDTH, initial_indent="- ", subsequent_indent="  ")
+    return [wrapper.fill(text) for text in texts]
+
+
+def plain_values(result: dict[str, Any]) -> dict[str, Any]:
+    """Turn NumPy values into Python's, and NaN and infinities into None."""
+    text = json.dumps(result, default=lambda value: value.tolist())
+    return dict(json.loads(text, parse_constant=lambda _: None))

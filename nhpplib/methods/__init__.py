@@ -1,1 +1,1 @@
-"""The estimation methods: each module holds a model and its fit."""
+"""The papers' methods, and two baselines. What a module lists in ``__all__``, nhpplib offers."""

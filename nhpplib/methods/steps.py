@@ -10,9 +10,8 @@ from ..core.clock import Clock, as_duration, as_times
 from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
 from ..core.fit import Fit, Limits, Resampling
-from ..core.frozen import Floats
+from ..core.frozen import Floats, SavedAs
 from ..core.process import StepRate
-from ..core.saved import SavedAs
 from ..core.summary import Estimate
 from .intervals import gamma_interval
 

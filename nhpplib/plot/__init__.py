@@ -6,8 +6,8 @@ Processes and events that have a clock get calendar axes.
 from typing import Any
 
 from .._forwarding import forward
-from .checking import exponential_plot, fitted_counts
 from .curves import band, cumulative, event_times, observed, rate, rate_band, tolerance
+from .fits import exponential_plot, fitted_counts
 from .style import COLORS, PALETTE, literal, use_style
 
 __all__ = [

@@ -13,10 +13,9 @@ from ...core.clock import as_duration, as_time
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events, is_one_record
 from ...core.fit import Periods
-from ...core.placement import placed
 from ...core.process import Process, StepRate
 from ...core.rounding import find_step
-from ...core.spreading import is_coarse, spread_evenly
+from ...core.spreading import is_coarse, placed, spread_evenly
 from ..rounding import is_monthly
 from .fleet import in_service
 from .growth import Growth, fit_growth

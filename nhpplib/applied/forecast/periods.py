@@ -8,7 +8,7 @@ from ...core.clock import as_periods
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Periods
-from ...core.placement import with_counts
+from ...core.spreading import with_counts
 from ..periods import detect_periods, slip
 from ..rounding import describe_length
 from ..scoring import subset

@@ -13,7 +13,7 @@ from ...core.events import Events
 from ...core.fit import Periods
 from ...core.frozen import Floats, Frozen, Seed
 from ...core.process import StepRate
-from ...core.text import paragraphs
+from ...core.summary import paragraphs
 from ..export import expected_counts, step_table
 from ..overdispersion.factors import place_events
 from .outlook import Outlook

@@ -6,8 +6,8 @@ from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Fit
 from ...core.frozen import Floats, Ints
-from ...core.placement import with_counts
 from ...core.process import Process
+from ...core.spreading import with_counts
 from .layout import Layout, count_cells
 
 # A fit is refused if it absorbs more than the first share of a variance, and noted past the second.

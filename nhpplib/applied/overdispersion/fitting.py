@@ -7,8 +7,7 @@ import numpy as np
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
 from ...core.frozen import Floats, Ints
-from ...core.process import Process
-from ...core.window import check_covers
+from ...core.process import Process, check_covers
 from .absorption import check_absorption
 from .layout import Cells, Layout, choose_layout, count_cells
 from .model import Overdispersed, period_numbers

@@ -6,17 +6,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ...core import inversion
+from ...core import sampling
 from ...core.checks import as_count, as_generator, as_number, check_memory, check_window
 from ...core.clock import as_duration, as_time
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
 from ...core.fit import Fit
-from ...core.frozen import Floats, Frozen, Ints, Seed
-from ...core.process import Process, fast_inverse
-from ...core.saved import SavedAs
-from ...core.text import paragraphs
-from ...core.window import times_inside
+from ...core.frozen import Floats, Frozen, Ints, SavedAs, Seed
+from ...core.process import Process, fast_inverse, times_inside
+from ...core.summary import paragraphs
 from .factors import gamma_factors, levels_at, place_events
 
 _DIGITS = 9  # A time this many decimal places from the boundary of a day or an hour is on it.
@@ -175,7 +173,7 @@ class Overdispersed(Frozen):
             edges = self._edges(start, None)
             levels = levels_at(self.mean, edges)
             stretch = self._stretch(edges, levels, self._factors(edges, 1, rng)[0])
-            return chain.from_iterable(inversion.lazy_batches(stretch, rng))
+            return chain.from_iterable(sampling.lazy_batches(stretch, rng))
 
         # The stream may start in any later cycle, but not before the first.
         after = self.start if start is None else as_time(start, self.mean.clock, "start")
@@ -241,7 +239,7 @@ class Overdispersed(Frozen):
         variances = np.array(list(self._variances.values()))
         return gamma_factors(variances, groups, rows, rng)
 
-    def _stretch(self, edges: Floats, levels: Floats, factors: Floats) -> inversion.Stretch:
+    def _stretch(self, edges: Floats, levels: Floats, factors: Floats) -> sampling.Stretch:
         """Return the Poisson process that these factors make of the mean."""
         scaled_levels = np.append(0.0, np.cumsum(factors * np.diff(levels)))
 
@@ -250,7 +248,7 @@ class Overdispersed(Frozen):
             unscaled = np.interp(y, scaled_levels, levels)
             return fast_inverse(self.mean)(unscaled, out, ordered)
 
-        return inversion.Stretch(inverse, edges[0], edges[-1], 0.0, scaled_levels[-1])
+        return sampling.Stretch(inverse, edges[0], edges[-1], 0.0, scaled_levels[-1])
 
     def _repeated_batches(self, first: int, rng: np.random.Generator) -> Iterator[list[float]]:
         """Yield, without end, the events of cycle number `first` and of all that follow it."""
@@ -259,7 +257,7 @@ class Overdispersed(Frozen):
         if not self.lengths:  # One system, whose cycles all have the same rate.
             stretch = self._stretch(edges, levels, self._factors(edges, 1, rng)[0])
             if stretch.mass > 0:
-                yield from inversion.repeated_batches(stretch, first, rng)
+                yield from sampling.repeated_batches(stretch, first, rng)
             return
         if self.total == 0:
             return
@@ -267,7 +265,7 @@ class Overdispersed(Frozen):
         for cycle in count(first):
             shift = cycle * (self.end - self.start)
             stretch = self._stretch(edges, levels, self._factors(edges, 1, rng)[0])
-            for batch in inversion.lazy_batches(stretch, rng):
+            for batch in sampling.lazy_batches(stretch, rng):
                 yield [time + shift for time in batch]
 
 

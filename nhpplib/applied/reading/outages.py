@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, without_stretches
-from ...core.unobserved import as_stretches, observed_pieces
+from ...core.exposure import as_stretches, observed_pieces
 from .cells import listed
 from .options import Options
 from .rows import Rows, Timeline, doubt

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.cells import overdispersion
 from ...core.counts import nearest_edges
 from ...core.cycles import cycle_origin
-from ...core.dispersion import overdispersion
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Periods

@@ -11,8 +11,7 @@ from ...core.clock import Clock, as_periods
 from ...core.cycles import cycle_origin
 from ...core.errors import InputError
 from ...core.fit import Periods
-from ...core.frozen import Floats, Frozen, Ints
-from ...core.saved import SavedAs
+from ...core.frozen import Floats, Frozen, Ints, SavedAs
 from .terms import Term, cycle_term, trend_term, weekday_term
 
 PLACES = 4032

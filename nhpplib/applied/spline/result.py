@@ -12,9 +12,8 @@ from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
 from ...core.fit import Fit, Limits, Periods, Resampling
-from ...core.frozen import Floats
+from ...core.frozen import Floats, SavedAs
 from ...core.process import StepRate
-from ...core.saved import SavedAs
 from ...core.summary import Estimate
 from ...methods.intervals import gamma_interval, normal_quantile
 from .bins import Dispersion, as_runs, bin_edges

@@ -3,9 +3,9 @@
 Read `model` for the rate, and then `fitting`. The notebook ``johnson_1991`` derives the method and
 reproduces the paper. The other modules serve three jobs:
 
-- the estimate: `estimation`, `search`, `quick` and `likelihood` (on `basis`, `panels`, `newton`);
-- its uncertainty: `delta` and `tables`;
-- unknown periods: `spectrum`, `peaks`, `detection` and `periods`, each built on those before.
+- `estimation` chooses the degree, and `likelihood` finds the maximum at each one;
+- `uncertainty` gives the standard errors;
+- `spectrum` computes the periodogram, in which `detection` finds an unknown period.
 """
 
 from .detection import periodogram

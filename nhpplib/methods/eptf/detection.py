@@ -5,19 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.cells import count_in_cells, time_in_cells
+from ...core.cells import count_in_cells, overdispersion, time_in_cells
 from ...core.checks import check_memory
 from ...core.clock import as_duration, whole_months
-from ...core.dispersion import overdispersion
 from ...core.errors import InputError
 from ...core.events import Events, check_events, is_one_record
-from ...core.placement import placed
 from ...core.rounding import find_step
-from ...core.spreading import is_coarse, spread_evenly
+from ...core.spreading import is_coarse, placed, spread_evenly
+from .estimation import best_trend, refine_frequency
 from .likelihood import NoMaximumError
-from .peaks import MOST_HARMONICS, NEAR, Peaks
-from .search import best_trend, refine_frequency
-from .spectrum import FEWEST_CYCLES, MOST_CYCLES, TREND_DEGREE, trend_spectrum
+from .spectrum import (
+    FEWEST_CYCLES,
+    MOST_CYCLES,
+    MOST_HARMONICS,
+    NEAR,
+    TREND_DEGREE,
+    Peaks,
+    trend_spectrum,
+)
 
 FEWEST_EVENTS = 8
 """A periodogram needs this many events, and a search this many distinct times."""

@@ -1,5 +1,7 @@
 """Fitting an EPTF rate to events (Johnson, Lee and Wilson 1991, Section 2), and the result."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,21 +24,16 @@ from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import gap_notes
 from ...core.fit import Fit, Limits, NoBandError, Resampling, noting_stand_ins
-from ...core.frozen import Floats
-from ...core.placement import placed
+from ...core.frozen import Floats, SavedAs
 from ...core.process import breaks_of
-from ...core.saved import SavedAs
+from ...core.spreading import placed
 from ...core.summary import Estimate
 from ..intervals import normal_quantile
-from .arguments import as_degree, check_count, with_harmonics
-from .basis import Basis
-from .delta import DeltaMethod
 from .detection import SIGNIFICANCE, find_cycles
-from .estimation import DegreeRule, Solution, solve_fully, solve_quickly
-from .likelihood import Likelihood
+from .estimation import DegreeRule, Solution, highest_degree, solve_fully, solve_quickly
+from .likelihood import Basis, Likelihood
 from .model import EPTF
-from .search import highest_degree
-from .tables import coefficient_rows, cycle_rows, search_table
+from .uncertainty import DeltaMethod, coefficient_rows, cycle_rows, search_table
 
 _NO_CYCLE = "There is no evidence of a cycle in these events, so only a trend was fitted."
 _RICHER_BY = 3
@@ -54,7 +51,7 @@ def fit_eptf(
     max_degree: int = 10,
     method: str = "full",
     min_period: Any = None,
-) -> "EPTFFit":
+) -> EPTFFit:
     """Fit a polynomial trend and cycles to the logarithm of the rate, by maximum likelihood.
 
     With u = t − start, the rate is λ(t) = exp(Σᵢ αᵢ uⁱ + Σⱼ γⱼ sin(ωⱼ u + φⱼ)). The estimates
@@ -199,7 +196,7 @@ class EPTFFit(EPTF, Fit):
     method: str
     criterion: str | None
     notes: tuple[str, ...]
-    richer: "EPTFFit | None"
+    richer: EPTFFit | None
 
     title = "Trend with cycles (EPTF; Johnson, Lee and Wilson)"
     saved_as = SavedAs(
@@ -233,7 +230,7 @@ class EPTFFit(EPTF, Fit):
         criterion: str | None,
         notes: Sequence[str] = (),
         clock: Clock | None = None,
-        richer: "EPTFFit | None" = None,
+        richer: EPTFFit | None = None,
     ) -> None:
         weights = as_floats(weights, "weights").copy()
         periods = as_periods(periods, clock)
@@ -286,7 +283,7 @@ class EPTFFit(EPTF, Fit):
         """
         return search_table(self.trials, self.count, self.degree)
 
-    def _refit(self, events: Events) -> "EPTFFit":
+    def _refit(self, events: Events) -> EPTFFit:
         return fit_eptf(events, self.periods, self.degree, method=self.method)
 
     def _estimates(self, level: float, resampling: Resampling) -> list[Estimate]:
@@ -445,3 +442,67 @@ def _enclosing(band: Limits, other: Limits) -> Limits:
     lower = np.minimum(band[0], other[0])
     upper = np.maximum(band[1], other[1])
     return lower, upper
+
+
+# --------------------------------------------------------------------------------------------------
+# Checks on what `fit_eptf` is given: its degree, periods and harmonics.
+# --------------------------------------------------------------------------------------------------
+
+_MOST_DEGREE = 30
+_SAME = 1e-12  # Periods that differ by this share are one period.
+
+
+def as_degree(value: Any, name: str) -> int:
+    """Return a degree that can be fitted."""
+    degree = as_count(value, name, 0)
+    if degree > _MOST_DEGREE:
+        raise InputError(
+            f"{name} can be at most {_MOST_DEGREE}, not {value}; for finer detail use periods, "
+            "harmonics or fit_nonparametric."
+        )
+    return degree
+
+
+def check_count(count: int, degree: int, cycles: int) -> None:
+    """Refuse a model that has too many parameters for `count` events."""
+    if degree > highest_degree(count, cycles):
+        raise InputError(
+            f"Too few events: {count} cannot determine the {degree + 1 + 2 * cycles} parameter(s) "
+            f"of degree {degree} with {cycles} cycle(s). Lower the degree, drop a period or "
+            "harmonic, or use fit_nonparametric."
+        )
+
+
+def with_harmonics(periods: Floats, harmonics: Any) -> Floats:
+    """List each period and its harmonics. One that two periods share is listed once."""
+    log_ratios = np.diff(np.log(np.sort(periods)))
+    if (log_ratios < _SAME).any():
+        raise InputError(f"periods has a repeat: {periods.tolist()}. Give each period once.")
+    if harmonics is None:
+        return periods
+
+    listed: list[float] = []
+    numbers = _one_for_each(harmonics, periods.size)
+    for period, number in zip(periods, numbers, strict=True):
+        for multiple in range(1, as_count(number, "harmonics") + 1):
+            harmonic = period / multiple
+            if not np.isclose(harmonic, listed, rtol=_SAME, atol=0).any():
+                listed.append(harmonic)
+    return np.array(listed)
+
+
+def _one_for_each(harmonics: Any, cycles: int) -> list[Any]:
+    """Return the number of harmonics of each cycle."""
+    if np.ndim(harmonics) == 0:
+        numbers = [harmonics] * cycles
+        matches = cycles > 0 or harmonics == 1
+    else:
+        numbers = list(harmonics)
+        matches = len(numbers) == cycles
+
+    if not matches:
+        raise InputError(
+            f"harmonics={harmonics!r} does not match the {cycles} period(s); give periods, "
+            "and one number of harmonics for all or one for each."
+        )
+    return numbers

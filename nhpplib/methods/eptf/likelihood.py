@@ -1,21 +1,24 @@
 """The EPTF log-likelihood (equation 2), its maximum, and the covariance there."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ...core.checks import check_memory
 from ...core.counts import Intervals
 from ...core.errors import InputError
 from ...core.events import Events
+from ...core.exposure import Exposure
 from ...core.frozen import Floats
-from ...core.placement import weighted_times
-from .basis import Basis, blocks
-from .newton import Climb, climb, information
-from .panels import ORDER, panel_edges, weighted_rule
-from .work import found_maximum, spend
+from ...core.spreading import weighted_times
 
 _SPARE_PANELS = 3  # Beyond one for each cycle.
 _FINEST_LEVEL = 7
@@ -203,3 +206,287 @@ def _invert(matrix: Floats) -> Floats:
         )
     vectors *= scale[:, None]
     return (vectors / values) @ vectors.T
+
+
+# --------------------------------------------------------------------------------------------------
+# The terms of the exponent, in a form that is linear in its weights and accurate at any degree.
+#
+# A cycle γ sin(ωu + φ) is held as a sin ωu + b cos ωu, and the trend as a Chebyshev series.
+# --------------------------------------------------------------------------------------------------
+
+BLOCK = 2**13
+"""So many values of each term stay in the processor's cache."""
+
+
+class Basis(NamedTuple):
+    """Sine and cosine of each cycle, and then Chebyshev polynomials on `domain`.
+
+    Times are counted from the start of the window. A lower degree uses the leading terms.
+    """
+
+    frequencies: Floats
+    domain: tuple[float, float]
+    degree: int
+
+    @property
+    def waves(self) -> int:
+        """The number of sines and cosines, which is also the index of the constant term."""
+        return 2 * self.frequencies.size
+
+    def __call__(self, u: Floats) -> Floats:
+        """Return a row for each term and a column for each time."""
+        waves = self.waves
+        rows = np.empty((waves + self.degree + 1, u.size))
+        if waves:
+            angles = self.frequencies[:, None] * u
+            np.sin(angles, out=rows[0:waves:2])
+            np.cos(angles, out=rows[1:waves:2])
+
+        # T₀ = 1, T₁ = x and Tₖ = 2x Tₖ₋₁ − Tₖ₋₂, where x runs from −1 to 1 over the domain.
+        rows[waves] = 1.0
+        if self.degree:
+            low, high = self.domain
+            middle = (low + high) / 2
+            twice_x = (u - middle) * (4 / (high - low))
+            rows[waves + 1] = twice_x / 2
+            for row in range(waves + 2, len(rows)):
+                rows[row] = twice_x * rows[row - 1] - rows[row - 2]
+        return rows
+
+    def with_stretch(self, u: Floats, weights: Floats) -> Floats:
+        """Add a row: the exponent's derivative as every frequency is multiplied by one factor."""
+        rows = self(u)
+        sines = slice(0, self.waves, 2)
+        cosines = slice(1, self.waves, 2)
+
+        # For a sin ωu + b cos ωu it is ωu (a cos ωu − b sin ωu).
+        from_sines = (self.frequencies * weights[sines]) @ rows[cosines]
+        from_cosines = (self.frequencies * weights[cosines]) @ rows[sines]
+        return np.vstack([rows, u * (from_sines - from_cosines)])
+
+    def to_powers(self) -> Floats:
+        """Return the matrix that turns the Chebyshev weights into the coefficients of uⁱ."""
+        low, high = self.domain
+        slope = 2 / (high - low)
+        offset = -(high + low) / (high - low)
+
+        # Row k holds Tₖ in powers of u, by the same recurrence, with x = offset + slope × u.
+        series = np.eye(self.degree + 1)
+        for order in range(1, self.degree + 1):
+            times_x = offset * series[order - 1]
+            times_x[1:] += slope * series[order - 1, :-1]
+            if order == 1:
+                series[order] = times_x
+            else:
+                series[order] = 2 * times_x - series[order - 2]
+        return series.T
+
+
+def blocks(size: int) -> Iterator[slice]:
+    """Cut a long array into pieces that stay in the cache."""
+    for begin in range(0, size, BLOCK):
+        yield slice(begin, begin + BLOCK)
+
+
+# --------------------------------------------------------------------------------------------------
+# Newton's method for a log-linear Poisson likelihood whose integral is a sum over nodes.
+#
+# For weights w the log-likelihood is sums · w − mass · exp(w · rows), where `rows` holds each term
+# at each node. It is concave, so damped steps reach the maximum from a flat start.
+# --------------------------------------------------------------------------------------------------
+
+_MOST_STEPS = 200
+_MOST_HALVINGS = 60
+_SETTLED = 1e-14  # Newton's decrement per event; the error before the last step is about its root.
+_ROUNDING = 1e-14  # The log-likelihood's floating-point error, per event and per unit of weight.
+_COUNT_TOLERANCE = 1e-7
+
+
+class Climb(NamedTuple):
+    """The maximizing weights, the maximum, and the number of steps that it took."""
+
+    weights: Floats
+    log_likelihood: float
+    steps: int
+
+
+def climb(sums: Floats, rows: Floats, mass: Floats, weights: Floats) -> Climb | None:
+    """Maximize the log-likelihood, starting from `weights`; return None on divergence."""
+    count = np.abs(sums).max()  # The constant term's sum, as no term exceeds 1 at an event.
+    expected = mass * np.exp(weights @ rows)
+    value = sums @ weights - expected.sum()
+
+    for steps in range(_MOST_STEPS):
+        spend(rows.size)
+        score = sums - rows @ expected
+        try:
+            step = np.linalg.solve(information(rows, expected), score)
+        except np.linalg.LinAlgError:
+            return None
+
+        # The decrement is twice the gain that the full step promises.
+        decrement = score @ step
+        if abs(decrement) < _SETTLED * count:
+            # Where the rate is all but zero, even this last step can blow it up.
+            total = mass @ np.exp((weights + step) @ rows)
+            if abs(total - count) < _COUNT_TOLERANCE * count:
+                weights = weights + step
+            return Climb(weights, float(value), steps)
+        if not 0 < decrement < np.inf:
+            return None
+
+        # Halve the step until it loses no more than floating-point error.
+        lowest = value - _ROUNDING * count * (1 + np.abs(weights).sum())
+        for _ in range(_MOST_HALVINGS):
+            moved = weights + step
+            expected = mass * np.exp(moved @ rows)
+            value = sums @ moved - expected.sum()
+            if lowest <= value < np.inf:
+                break
+            step /= 2
+        else:
+            return None
+        weights = moved
+    return None
+
+
+def information(rows: Floats, expected: Floats) -> Floats:
+    """Return the Fisher information in the weights, given the events `expected` at each node."""
+    if expected.size <= BLOCK:
+        return (rows * expected) @ rows.T
+    parts = [information(rows[:, block], expected[block]) for block in blocks(expected.size)]
+    return np.sum(parts, axis=0)
+
+
+# --------------------------------------------------------------------------------------------------
+# Gauss–Legendre quadrature for ∫ k(t) f(t) dt, where k(t) systems are observed at time t.
+# --------------------------------------------------------------------------------------------------
+
+ORDER = 16
+"""The number of nodes in a panel."""
+
+_NODES, _WEIGHTS = legendre.leggauss(ORDER)
+
+# A function known at the nodes is Σ f(xⱼ) ℓⱼ(x), where the polynomial ℓⱼ is 1 at node j and 0 at
+# the others. Column j holds the Legendre series of ℓⱼ...
+_CARDINALS = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
+# ...and here, that of its integral from x to 1.
+_TAILS = -legendre.legint(_CARDINALS, lbnd=1)
+
+
+def panel_edges(span: float, panels: float, domain: tuple[float, float], level: int) -> Floats:
+    """Cut (0, span] into equal `panels`, finer around a narrow `domain`, halved `level` times."""
+    edges = np.arange(panels + 1) * (span / panels)
+
+    # Around events that fill little of the window, panels start at their size and double outwards.
+    low, high = domain
+    filled = high - low
+    if filled < span / 2:
+        doublings = np.arange(-2, np.log2(span / filled) + 1)  # From a quarter of that size.
+        reach = filled * 2**doublings
+        graded = (low + high) / 2 + np.r_[-reach, 0, reach]
+        edges = np.union1d(edges, np.clip(graded, 0, span))
+
+    if level:
+        parts = 2**level
+        positions = np.arange((edges.size - 1) * parts + 1) / parts
+        edges = np.interp(positions, np.arange(edges.size), edges)
+
+    # A polynomial can shoot up at the very ends, so the outer panels are halved towards them.
+    if level > 1:
+        shares = 0.5 ** np.arange(1, 4 * level)  # Four more halvings at each level.
+        near_start = edges[1] * shares
+        near_end = span - (span - edges[-2]) * shares
+        edges = np.union1d(edges, np.r_[near_start, near_end])
+
+    edges[-1] = span
+    return edges
+
+
+def weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+    """Return the nodes on each panel, and their mass: weights that include the exposure.
+
+    A panel is cut only where the exposure passes a power of two. Smaller steps inside it are
+    folded into its weights, so a million staggered systems need no more nodes than one.
+    """
+    at_risk = exposure.at_risk
+    steps = exposure.edges[1:-1] - exposure.edges[0]
+    if steps.size:
+        _, powers_of_two = np.frexp(at_risk)  # 1 + ⌊log₂ k⌋, and 0 where nobody is observed.
+        edges = np.union1d(edges, steps[np.diff(powers_of_two) != 0])
+
+    # At first each panel has the exposure of its left edge throughout.
+    lefts = edges[:-1]
+    half_widths = (edges[1:] - lefts)[:, None] / 2
+    at_left = at_risk[np.searchsorted(steps, lefts, side="right")]
+    mass = at_left[:, None] * _WEIGHTS
+
+    # A step at x inside a panel adds its size times the integral from x to the right edge.
+    for block in blocks(steps.size):
+        panel = np.searchsorted(edges[1:-1], steps[block], side="right")
+        x = (steps[block] - lefts[panel]) / half_widths[panel, 0] - 1
+        sizes = at_risk[1:][block] - at_risk[:-1][block]
+        sizes[steps[block] <= lefts[panel]] = 0  # A step on the left edge is counted already.
+
+        # Add up the steps of each panel as Legendre series, then turn those into node weights.
+        touched, firsts = np.unique(panel, return_index=True)
+        series = legendre.legvander(x, ORDER) * sizes[:, None]
+        mass[touched] += np.add.reduceat(series, firsts) @ _TAILS
+
+    nodes = lefts[:, None] + half_widths * (1 + _NODES)
+    mass *= half_widths
+    observed = at_left > 0
+    return nodes[observed].ravel(), mass[observed].ravel()
+
+
+# --------------------------------------------------------------------------------------------------
+# A limit on the arithmetic of a fit. It is counted, not timed, so that results repeat.
+# --------------------------------------------------------------------------------------------------
+
+_CUT_SHORT = (
+    "Its search was cut short at the limit on one method's work. That happens when events sit at "
+    "a few times of day, or the window holds very many cycles. In Python, fit_eptf has no limit."
+)
+
+
+@dataclass
+class _Allowance:
+    most: float
+    most_in_vain: float
+    spent: int = 0
+    in_vain: int = 0  # Since the last maximum was found.
+
+
+_allowance: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
+
+
+@contextmanager
+def limited_work(most: float, most_in_vain: float) -> Iterator[None]:
+    """Refuse the fits in this block once they have used `most` values of a term at a node.
+
+    They are refused sooner if they use `most_in_vain` in a row without finding a maximum.
+    """
+    token = _allowance.set(_Allowance(most, most_in_vain))
+    try:
+        yield
+        spend(0)  # The block may have taken the refusal for a failed fit, and gone on without it.
+    finally:
+        _allowance.reset(token)
+
+
+def spend(values: int) -> None:
+    """Count work that is about to be done, if there is a limit."""
+    allowance = _allowance.get()
+    if allowance is None:
+        return
+    allowance.spent += values
+    allowance.in_vain += values
+    if allowance.spent > allowance.most or allowance.in_vain > allowance.most_in_vain:
+        raise InputError(_CUT_SHORT)
+
+
+def found_maximum() -> None:
+    """Record that the work so far was not in vain."""
+    allowance = _allowance.get()
+    if allowance is not None:
+        allowance.in_vain = 0

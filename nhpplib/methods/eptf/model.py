@@ -10,11 +10,10 @@ from numpy.polynomial import Polynomial
 from ...core.checks import as_flat, check_memory, check_window
 from ...core.clock import Clock, as_periods, as_time
 from ...core.errors import InputError, InputTypeError
-from ...core.frozen import Floats
+from ...core.frozen import Floats, SavedAs
 from ...core.process import Process
 from ...core.quadrature import RunningIntegral
 from ...core.rates import LinearRate
-from ...core.saved import SavedAs
 
 _SAG = 0.03  # How far the exponent may stray from its chord in one cell.
 _RISE = 0.75  # How far it may rise or fall across one.

@@ -1,6 +1,9 @@
 """A process built from one curve for the trend and one for each nested cycle."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -9,12 +12,12 @@ import numpy as np
 
 from ...core.checks import as_count, as_number, check_memory, check_window
 from ...core.clock import Clock, as_time
+from ...core.cycles import cycle_origin
 from ...core.errors import InputError, InputTypeError
-from ...core.frozen import Floats
-from ...core.process import Process, breaks_of
-from ...core.saved import SavedAs
-from .cycles import LENGTH_TOLERANCE, Cycles, outer_product, shares
-from .inverse import CycleInverse
+from ...core.events import Events
+from ...core.frozen import Floats, Ints, SavedAs
+from ...core.inverse import INVERSE_ERROR, InverseTable
+from ...core.process import Process, breaks_of, fast_inverse
 
 
 class Multiresolution(Process):
@@ -102,7 +105,7 @@ class Multiresolution(Process):
         levels = np.append(0.0, np.cumsum(masses))
         self._set(_masses=masses, _levels=levels)
 
-    def partial(self, resolution: int) -> "Multiresolution":
+    def partial(self, resolution: int) -> Multiresolution:
         """Return the process whose cumulative is μ_ℓ of equation 4, for ℓ = `resolution`.
 
         It has the trend and the ℓ longest cycles, and none of the finer detail.
@@ -195,3 +198,218 @@ def _as_window(start: Any, end: Any, cycles: Cycles, clock: Clock | None) -> tup
             f"({first:.12g}, {last:.12g}]; move origin or give a longer first curve."
         )
     return start, end
+
+
+# --------------------------------------------------------------------------------------------------
+# Nested cycles laid out in time, and the share of the events that falls in each.
+# --------------------------------------------------------------------------------------------------
+
+LENGTH_TOLERANCE = 1e-9
+"""Lengths that differ by no more than this share count as equal."""
+
+_OVERHANG = 1e-10  # A window may reach this share of a cycle into the next without opening it.
+
+
+class Cycles:
+    """The shortest cycles, laid end to end from `origin`, of lengths that nest.
+
+    Attributes
+    ----------
+    lengths : tuple of float
+        The length of the trend, then the periods, longest first.
+    shape : tuple of int
+        How many times each length holds the next: (5, 7) for five weeks of days.
+    edges : ndarray
+        The boundaries of the shortest cycles.
+    float_error : float
+        How far floating point can move a time. One that falls short of a boundary by less is on
+        it, so that 0.3 begins the fourth cycle of 0.1.
+    """
+
+    def __init__(self, origin: float, lengths: Sequence[float]) -> None:
+        self.origin = origin
+        self.lengths = tuple(lengths)
+        self.shape = nesting(lengths)
+
+        shortest = lengths[-1]
+        check_memory(12 * lengths[0] / shortest, "Are the periods in the unit of the times?")
+        number = math.prod(self.shape)
+        self.edges: Floats = origin + shortest * np.arange(number + 1, dtype=float)
+
+        farthest = max(abs(self.edges[0]), abs(self.edges[-1]))
+        self.float_error = 4 * float(np.spacing(farthest))
+
+    def locate(self, t: Floats, end: float) -> tuple[Ints, Floats]:
+        """Return the cycle of each time, and its phase: the time since that cycle began."""
+        length = self.lengths[-1]
+
+        # A boundary opens the next cycle, except at the end of the window.
+        latest = end - self.origin - self.float_error
+        elapsed = np.minimum(t - self.origin + self.float_error, latest)
+        cycle = (elapsed / length).astype(np.intp)
+        cycle = np.clip(cycle, 0, self.edges.size - 2)
+
+        phase = np.clip(t - self.edges[cycle], 0.0, length)
+        return cycle, phase
+
+
+def covering_cycles(events: Events, periods: Sequence[float], origin: Any) -> Cycles:
+    """Return the fewest whole cycles that cover the window, given the longest period first."""
+    if not periods:
+        if not events.exposure.at_risk.all():
+            raise InputError(
+                "Nobody observed a stretch of the window, and with no periods nothing repeats to "
+                "fill it. Give periods, or bridge it with fit_eptf or fit_power_law."
+            )
+        return Cycles(events.start, [events.end - events.start])
+
+    longest = periods[0]
+    if origin is None:
+        origin = cycle_origin(events.clock, longest)
+    origin = as_time(origin, events.clock, "origin")
+
+    # Far from zero, the spacing of floats is the coarser limit.
+    farthest = max(abs(events.start), abs(events.end), abs(origin))
+    slack = _OVERHANG + 2 * np.spacing(farthest) / longest
+
+    # Count the longest cycles from the origin to each end of the window.
+    first = np.floor((events.start - origin) / longest + slack)
+    last = np.ceil((events.end - origin) / longest - slack)
+    number = max(last - first, 1)
+
+    begin = float(origin + first * longest)
+    span = float(number * longest)
+    return Cycles(begin, [span, *periods])
+
+
+def nesting(lengths: Sequence[float]) -> tuple[int, ...]:
+    """Return how many times each length holds the next, which must be a whole number."""
+    multiples = []
+    for longer, shorter in pairwise(lengths):
+        ratio = longer / shorter
+        if abs(ratio - round(ratio)) > LENGTH_TOLERANCE * ratio:
+            raise InputError(
+                f"The periods do not nest: {longer:.10g} is not a whole multiple of "
+                f"{shorter:.10g}. Adjust one of them, or use fit_eptf, which takes any periods."
+            )
+        multiples.append(round(ratio))
+    return tuple(multiples)
+
+
+def shares(curves: Sequence[Process], cycles: Cycles) -> list[Floats]:
+    """Return, for each curve but the last, the share of its rise in each next shorter cycle."""
+    factors = []
+    for curve, parts in zip(curves[:-1], cycles.shape, strict=True):
+        boundaries = np.linspace(0, curve.end, parts + 1)
+        rises = np.diff(curve.cumulative(boundaries))
+        rises = np.maximum(rises, 0.0)
+        factors.append(rises / rises.sum())
+    return factors
+
+
+def outer_product(factors: Sequence[Floats]) -> Floats:
+    """Multiply shares into an array with one axis for each, and an entry for each cycle."""
+    product = np.ones(())
+    for factor in factors:
+        product = np.multiply.outer(product, factor)
+    return product
+
+
+# --------------------------------------------------------------------------------------------------
+# Turn levels of the cumulative into times: the paper's Section 5, for all events at once.
+# --------------------------------------------------------------------------------------------------
+
+_STEPS = 2**14  # Evenly spaced levels at which the last curve's inverse is tabulated.
+_PROBES = (0.25, 0.75)  # Where in a step its straight line is checked.
+_LARGEST_ERROR = 1e-6  # Of a straight line, as a share of one cycle's events.
+_MOST_BENT = 0.15  # If this share of the steps fail the check, the lines are not used.
+
+
+class CycleInverse:
+    """Find the cycle of each level, then invert the last curve within it.
+
+    Parameters
+    ----------
+    curve : Process
+        The curve of the shortest cycle.
+    begins, masses : ndarray
+        When each such cycle begins, and how many events it expects.
+    before, total : float
+        The events expected before the window, and in it.
+    """
+
+    def __init__(
+        self, curve: Process, begins: Floats, masses: Floats, before: float, total: float
+    ) -> None:
+        # The error bound is a share of the total, so each of many cycles can be less accurate.
+        allowed = 0.3 * INVERSE_ERROR * total / masses.max()
+        formula = _WithinCycle(curve, min(allowed, _LARGEST_ERROR))
+
+        # The table leaves out empty cycles; the floor only keeps their scale finite.
+        scales = formula.span / np.maximum(masses, 1e-300 * formula.span)
+        levels = np.append(0.0, np.cumsum(masses))
+        self._table = InverseTable(levels, formula, scales, begins)
+        self._before = before
+
+    def __call__(self, y: Floats, out: Floats | None = None, ordered: bool = False) -> Floats:
+        """Return the times of levels `y`, as an `InverseTable` does."""
+        if self._before:
+            y = y + self._before
+        return self._table(y, out, ordered)
+
+
+class _WithinCycle:
+    """The formula of a table with one piece for each cycle: invert the curve, and add the start.
+
+    Straight lines between evenly spaced levels need no search, and most are within the `allowed`
+    share of the curve's rise. The other steps are *bent*, and go to the curve's own inverse.
+    """
+
+    def __init__(self, curve: Process, allowed: float) -> None:
+        self._exact = fast_inverse(curve)
+        self._step_height = curve.total / _STEPS
+
+        # One line for each step: time = intercept + slope × level, with levels counted in steps.
+        steps = np.arange(_STEPS)
+        levels = np.arange(_STEPS + 1) * self._step_height
+        times = self._exact(levels, None, True)
+        starts = times[:-1]
+        slopes = np.diff(times)
+
+        bent = np.zeros(_STEPS, bool)
+        for probe in _PROBES:
+            wanted = (steps + probe) * self._step_height
+            reached = curve.cumulative(starts + probe * slopes)
+            bent |= np.abs(reached - wanted) > allowed * curve.total
+
+        # A NaN slope gives a NaN time, which marks the level for a second pass.
+        slopes[bent] = np.nan
+        self._slopes = slopes
+        self._intercepts = starts - steps * slopes
+        self._uses_lines = bent.mean() < _MOST_BENT
+
+        # The level at the end of a cycle, in the unit that this formula takes.
+        self.span = _STEPS if self._uses_lines else curve.total
+
+    def __call__(self, out: Floats, columns: Iterator[Any]) -> None:
+        scale = next(columns)
+        level = out * scale
+        if self._uses_lines:
+            self._follow_lines(level, out)
+        else:
+            # A table passes scalars only for a sorted run inside one cycle.
+            ordered = np.ndim(scale) == 0
+            self._exact(level, out, ordered)
+
+        cycle_begins = next(columns)
+        out += cycle_begins
+
+    def _follow_lines(self, level: Floats, out: Floats) -> None:
+        step = level.astype(np.intp)
+        self._slopes.take(step, out=out, mode="clip")
+        out *= level
+        out += self._intercepts.take(step, mode="clip")
+
+        bent = np.flatnonzero(np.isnan(out))
+        if bent.size:
+            out[bent] = self._exact(level[bent] * self._step_height)

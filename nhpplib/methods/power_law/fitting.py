@@ -1,5 +1,7 @@
 """Fit the power law by maximum likelihood."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any
@@ -12,22 +14,19 @@ from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
 from ...core.fit import Fit, Limits, Resampling, noting_stand_ins
-from ...core.frozen import Floats
-from ...core.placement import placed
+from ...core.frozen import Floats, SavedAs
 from ...core.process import Process, StepRate
-from ...core.saved import SavedAs
+from ...core.spreading import placed
 from ...core.summary import Estimate
 from ..intervals import no_events_band, no_events_rate_band, normal_quantile
-from .evidence import count_stops, end_of_test, laplace_statistic, sum_log_ratios
-from .likelihood import log_age, mass_and_derivatives, powers, solve_shape
-from .report import Report
+from .report import Report, count_stops, end_of_test, laplace_statistic, sum_log_ratios
 
 _LARGEST_EXPONENT = 600  # exp overflows a little above 700.
 
 
 def fit_power_law(
     events: Events, *, origin: Any = 0.0, truncation: str | None = None
-) -> "PowerLawFit":
+) -> PowerLawFit:
     """Fit the power-law (Weibull, Crow-AMSAA) process Λ(t) = (αt)^β by maximum likelihood.
 
     For one system with n failures at ages tᵢ in (0, T], the estimates are β̂ = n / Σ log(T / tᵢ)
@@ -209,7 +208,7 @@ class PowerLawFit(Fit):
         mean_log_rate = log_final_rate + (self.shape - 1) * mean_log_age
         return self.count * (mean_log_rate - 1)
 
-    def _refit(self, events: Events) -> "PowerLawFit":
+    def _refit(self, events: Events) -> PowerLawFit:
         # Other events, such as those that `diagnose` simulates, need not end at a failure.
         truncation = "time" if self.given_truncation == "time" else None
         return fit_power_law(events, origin=self.origin, truncation=truncation)
@@ -413,3 +412,71 @@ def _row(name: str, value: float, log_error: float, level: float, meaning: str) 
         low, high = _limits(value, log_error, level)
         error = value * log_error
     return Estimate(name, float(value), float(error), float(low), float(high), meaning)
+
+
+# --------------------------------------------------------------------------------------------------
+# The power law's likelihood, as a function of the shape alone.
+#
+# Let u be age as a share of the age at the end, so that Λ = A u^β, and let k(u) systems be watched.
+# They expect A m(β) events, where the *mass* is m(β) = ∫ k(u) d(u^β). With n events the best A is
+# n / m(β), which leaves n log β − n log m(β) + β Σ log uᵢ to be maximized.
+# --------------------------------------------------------------------------------------------------
+
+# Where to look for the maximum: log(shape × the range of log ages).
+_SEARCH_GRID = np.arange(-11.0, 16.0)
+
+
+def log_age(t: Floats, origin: float, end: float) -> Floats:
+    """Return log u: the logarithm of the age at `t` over the age at `end`."""
+    final_age = end - origin
+    with np.errstate(divide="ignore"):
+        # Far from the origin u is close to 1, and forming it would lose the digits that matter.
+        if t.size and t.min() - origin > final_age / 2:
+            return np.log1p((t - end) / final_age)
+        return np.log((t - origin) / final_age)
+
+
+def powers(shape: float, log_ages: Floats) -> Floats:
+    """Return u^β and its first two derivatives in β, as three rows."""
+    power = np.exp(shape * log_ages)
+
+    # At age zero all three vanish, though log u is infinite.
+    finite_logs = np.where(np.isinf(log_ages), 0.0, log_ages)
+    return np.array([power, power * finite_logs, power * finite_logs**2])
+
+
+def mass_and_derivatives(shape: float, log_edges: Floats, at_risk: Floats) -> Floats:
+    """Return m(β), m′(β) and m″(β)."""
+    return np.diff(powers(shape, log_edges)) @ at_risk
+
+
+def solve_shape(mean_log_age: float, log_edges: Floats, at_risk: Floats) -> float:
+    """Find the shape at which the expected log age, m′/m − 1/β, equals the observed one."""
+    one_window_from_zero = at_risk.size == 1 and np.isinf(log_edges[0])
+    if one_window_from_zero and mean_log_age < 0:
+        return -1 / mean_log_age  # Here m is constant.
+
+    from scipy.optimize import brentq
+
+    def score(log_shape: float) -> float:
+        mass, first, _ = mass_and_derivatives(np.exp(log_shape), log_edges, at_risk)
+        return float(np.exp(-log_shape) - first / mass + mean_log_age)
+
+    # The shape acts only through β log u, so a narrow range of ages calls for large shapes.
+    earliest_edge = log_edges[np.isfinite(log_edges)][0]
+    log_range = max(-mean_log_age, -earliest_edge)
+    with np.errstate(all="ignore"):
+        grid = _SEARCH_GRID - np.log(log_range)
+        scores = np.array([score(log_shape) for log_shape in grid])
+
+    # At a maximum the score passes from positive to negative.
+    crossings = np.flatnonzero((scores[:-1] > 0) & (scores[1:] <= 0))
+    if not crossings.size:
+        raise InputError(
+            "The power law's likelihood has no maximum: the events crowd one end of the window "
+            "more than any positive shape allows. Move origin= to the start of observation, or "
+            "use fit_eptf or fit_nonparametric."
+        )
+    cell = crossings[0]
+    log_shape = brentq(score, grid[cell], grid[cell + 1], xtol=1e-14)
+    return float(np.exp(log_shape))

@@ -1,10 +1,17 @@
-"""Which intervals a test allows, and the rows and notes of the summary that depend on that."""
+"""The power law's summary: which intervals a test allows, and the rows and notes that follow."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.events import Events
+from ...core.exposure import Exposure
 from ...core.summary import Estimate
-from . import exact
 
 # With fewer events than this, the notes warn that large-sample results are rough.
 _FEW_EVENTS = 10
@@ -51,7 +58,7 @@ class Report:
         """Return the shape's row, with the exact interval if there is one."""
         if not (self.terms and self.log_ratio_sum):
             return approximate
-        low, high = exact.shape_limits(self.terms, self.log_ratio_sum, level)
+        low, high = shape_limits(self.terms, self.log_ratio_sum, level)
         return approximate._replace(low=low, high=high)
 
     def unbiased_shape(self) -> Estimate:
@@ -71,9 +78,9 @@ class Report:
             return approximate
 
         if self.stops:
-            low, high = exact.failure_truncated_multipliers(self.count, level)
+            low, high = failure_truncated_multipliers(self.count, level)
         else:
-            low, high = exact.time_truncated_multipliers(self.count, level)
+            low, high = time_truncated_multipliers(self.count, level)
         mtbf = approximate.estimate
         return approximate._replace(low=low * mtbf, high=high * mtbf)
 
@@ -181,3 +188,164 @@ class Report:
         if not self.one_window:
             note += " It places each event by the total time on test, over all systems."
         return note
+
+
+# --------------------------------------------------------------------------------------------------
+# What the summary needs from the events, beyond the estimates. The fit keeps these numbers.
+# --------------------------------------------------------------------------------------------------
+
+
+def end_of_test(exposure: Exposure) -> float:
+    """Return the last time at which any system was watched."""
+    last_region = np.flatnonzero(exposure.at_risk)[-1]
+    return float(exposure.edges[last_region + 1])
+
+
+def count_stops(events: Events, truncation: str | None) -> int:
+    """Count the *stops*: the failures that brought observation to an end."""
+    if truncation == "time":
+        return 0
+
+    if events.replaced:
+        rows = np.flatnonzero(events.counts)
+        last_events = events.values[events.offsets[rows + 1] - 1]
+        stops = int(np.count_nonzero(last_events == events.ends[rows]))
+    else:
+        # Every failure removes a system; only one that ends the whole test is a stop.
+        stops = int(_ends_at_an_event(events))
+
+    if truncation == "failure" and not stops:
+        raise InputError(
+            "truncation='failure' says that observation stopped at a failure, but no window ends "
+            "at one. Set end= to the time of the last failure, or leave truncation out."
+        )
+    return stops
+
+
+def sum_log_ratios(events: Events, origin: float) -> float | None:
+    """Return S = Σ log(T / t), where t is an event's age and T the age at the end of its window.
+
+    Return None after late entry or drop-out, when S does not have a gamma distribution.
+    """
+    if not events.replaced or events.starts.max() > origin:
+        return None
+    shares = events.values - origin
+    shares /= (events.ends - origin).repeat(events.counts)
+    return float(-np.log(shares, out=shares).sum())
+
+
+def laplace_statistic(events: Events, stops: int) -> float | None:
+    """Return Laplace's U, near standard normal if the rate is constant; None if no event counts.
+
+    Each event is placed by the share of the total time on test that had passed. At a constant
+    rate these shares are uniform, however the number of systems varies. For one window the share
+    is t / T, and U is the textbook statistic.
+    """
+    exposure = events.exposure
+    time_on_test = np.append(0.0, np.cumsum(exposure.at_risk * np.diff(exposure.edges)))
+    shares = np.interp(events.values, exposure.edges, time_on_test / time_on_test[-1])
+    total = float(shares.sum())
+    count = shares.size
+
+    # The failure that ended the test has a share of 1 by design, so it is no evidence.
+    if stops and _ends_at_an_event(events):
+        total -= 1
+        count -= 1
+
+    if not count:
+        return None
+    return (total - count / 2) / math.sqrt(count / 12)
+
+
+def _ends_at_an_event(events: Events) -> bool:
+    if not events.values.size:
+        return False
+    return bool(events.values.max() >= end_of_test(events.exposure))
+
+
+# --------------------------------------------------------------------------------------------------
+# Exact confidence limits for the shape, and Crow's for the current MTBF.
+#
+# With S = Σ log(T / t) as in `evidence`, each term of βS is a standard exponential variable, save
+# that of a failure which stopped the test. For one window (0, T] and n events the estimated MTBF is
+# TS / n², so the true MTBF is the estimate times n² / x, where x = βS Λ(T). Limits for x therefore
+# give *multipliers* of the estimate.
+# --------------------------------------------------------------------------------------------------
+
+# Nodes of the trapezoid rule for an expectation over a standard normal variable.
+_NORMAL_SCORES = np.linspace(-8, 8, 161)
+
+# Counts further from n than this many times (√n + 3) have a negligible probability.
+_COUNT_REACH = 12
+
+# log(x / n²) has a standard deviation near √(2 / n). It is sought within this many times 1 / √n.
+_SEARCH_REACH = 60
+
+
+def shape_limits(terms: int, log_ratio_sum: float, level: float) -> tuple[float, float]:
+    """Return limits for β, given that 2βS is chi-square with 2 × `terms` degrees of freedom."""
+    from scipy.special import gammainccinv, gammaincinv
+
+    tail = (1 - level) / 2
+    low = gammaincinv(terms, tail) / log_ratio_sum
+    high = gammainccinv(terms, tail) / log_ratio_sum
+    return float(low), float(high)
+
+
+def failure_truncated_multipliers(n: int, level: float) -> tuple[float, float]:
+    """Return the MTBF's multipliers for a test that stopped at failure number n ≥ 2.
+
+    Then Λ(T) is Gamma(n) and βS is an independent Gamma(n − 1), and x is their product.
+    """
+    from scipy.special import gammainc, gammaincc, gammaincinv, ndtr, softmax
+
+    # Average over Λ(T), written as a function of a normal variable so that one grid suits any n.
+    expected_counts = gammaincinv(n, ndtr(_NORMAL_SCORES))
+    weights = softmax(-(_NORMAL_SCORES**2) / 2)
+
+    def chance_above(x: float) -> float:
+        return float(weights @ gammaincc(n - 1, x / expected_counts))
+
+    def chance_below(x: float) -> float:
+        return float(weights @ gammainc(n - 1, x / expected_counts))
+
+    return _multiplier(chance_above, n, level), _multiplier(chance_below, n, level)
+
+
+def time_truncated_multipliers(n: int, level: float) -> tuple[float, float]:
+    """Return the MTBF's multipliers for a test that saw n ≥ 1 failures in a fixed time.
+
+    Given S, the chance of k failures is proportional to x^k / (k! (k − 1)!). The count is
+    discrete, so the limits cover more often than `level`.
+    """
+    from scipy.special import gammaln, softmax
+
+    reach = math.ceil(_COUNT_REACH * (math.sqrt(n) + 3))
+    k = np.arange(max(1, n - reach), n + reach)
+    log_factorials = gammaln(k + 1) + gammaln(k)
+
+    def chance_of_as_few(x: float) -> float:
+        chances = softmax(k * math.log(x) - log_factorials)
+        return float(chances[k <= n].sum())
+
+    def chance_of_as_many(x: float) -> float:
+        chances = softmax(k * math.log(x) - log_factorials)
+        return float(chances[k >= n].sum())
+
+    low = _multiplier(chance_of_as_few, n, level)
+    if n == 1:
+        return low, math.inf  # Given S, one failure or more is certain, whatever x is.
+    return low, _multiplier(chance_of_as_many, n, level)
+
+
+def _multiplier(chance: Callable[[float], float], n: int, level: float) -> float:
+    """Return n² / x for the x at which a monotone `chance` is that of one tail."""
+    from scipy.optimize import brentq
+
+    tail = (1 - level) / 2
+
+    def excess(log_multiplier: float) -> float:
+        return chance(n**2 / math.exp(log_multiplier)) - tail
+
+    reach = _SEARCH_REACH / math.sqrt(n)
+    return math.exp(brentq(excess, -reach, reach, xtol=1e-10))
