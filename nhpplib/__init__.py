@@ -15,11 +15,11 @@ from ._forwarding import ReleasedModules, forward
 if TYPE_CHECKING:
     from . import plot as plot
     from . import study as study
-    from .applied.comparison import compare as compare
-    from .applied.comparison_result import Comparison as Comparison
-    from .applied.diagnostics import diagnose as diagnose
+    from .applied.compare.comparison import compare as compare
+    from .applied.compare.ranking import Comparison as Comparison
+    from .applied.diagnose.diagnostics import diagnose as diagnose
+    from .applied.diagnose.findings import Diagnosis as Diagnosis
     from .applied.export import step_table as step_table
-    from .applied.findings import Diagnosis as Diagnosis
     from .applied.forecast.choice import forecast as forecast
     from .applied.forecast.result import Forecast as Forecast
     from .applied.overdispersion.fitting import fit_overdispersion as fit_overdispersion
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from .applied.reading import read_events as read_events
     from .applied.reading.rates import read_rates as read_rates
     from .applied.repeat import repeat_cycle as repeat_cycle
+    from .applied.spline.fitting import SplineFit as SplineFit
     from .applied.spline.fitting import fit_spline as fit_spline
-    from .applied.spline.result import SplineFit as SplineFit
     from .applied.storage import load as load
     from .applied.storage import save as save
     from .compendium.datasets import load_dataset as load_dataset
@@ -72,17 +72,17 @@ _HOMES = {
     # The tools for your own data.
     "read_events": "applied.reading",
     "read_rates": "applied.reading.rates",
-    "compare": "applied.comparison",
-    "Comparison": "applied.comparison_result",
-    "diagnose": "applied.diagnostics",
-    "Diagnosis": "applied.findings",
+    "compare": "applied.compare.comparison",
+    "Comparison": "applied.compare.ranking",
+    "diagnose": "applied.diagnose.diagnostics",
+    "Diagnosis": "applied.diagnose.findings",
     "forecast": "applied.forecast.choice",
     "Forecast": "applied.forecast.result",
     "fit_overdispersion": "applied.overdispersion.fitting",
     "Overdispersed": "applied.overdispersion.model",
     "detect_periods": "applied.periods",
     "fit_spline": "applied.spline.fitting",
-    "SplineFit": "applied.spline.result",
+    "SplineFit": "applied.spline.fitting",
     "repeat_cycle": "applied.repeat",
     "step_table": "applied.export",
     "load": "applied.storage",

@@ -10,12 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
-from nhpplib.applied import comparison
-from nhpplib.applied.count_folds import uneven_shares
-from nhpplib.applied.evidence import weigh
+from nhpplib.applied.compare import comparison
+from nhpplib.applied.compare.folds import Fold, Scorer, folds, uneven_shares
+from nhpplib.applied.compare.ranking import rank, weigh
 from nhpplib.applied.periods import find_periods
-from nhpplib.applied.ranking import rank
-from nhpplib.applied.scoring import Fold, Scorer, folds
 from nhpplib.applied.table import Method
 
 LUNCH = nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4])

@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import nhpplib as nh
-from nhpplib.applied import count_trial
-from nhpplib.applied.bridging import check_bridges
-from nhpplib.applied.count_folds import deal_counts
+from nhpplib.applied.compare.comparison import check_bridges
+from nhpplib.applied.compare.folds import deal_counts
+from nhpplib.applied.diagnose import trial
 from nhpplib.core.cells import overdispersion
 from nhpplib.core.events import from_intervals, without_stretches
 from nhpplib.methods.eptf import likelihood
@@ -202,7 +202,7 @@ def test_a_test_that_could_not_fail_is_not_passed():
 
 
 def test_a_large_fit_simulates_fewer_data_sets_unless_a_number_is_given(monkeypatch):
-    monkeypatch.setattr(count_trial, "_MOST_WORK", 10)
+    monkeypatch.setattr(trial, "_MOST_WORK", 10)
     events = counted(RISING, UNEVEN, 13)
     constant = nh.fit_steps(events, 1)
     assert nh.diagnose(constant, events).p_value == 1 / 40

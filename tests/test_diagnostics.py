@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nhpplib as nh
-from nhpplib.applied.residuals import Residuals, end_to_end, separate
+from nhpplib.applied.diagnose.residuals import Residuals, end_to_end, separate
 from nhpplib.applied.rounding import rounding_step
 from nhpplib.core.spreading import find_direction
 

@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import nhpplib as nh
-from nhpplib.cli import main, size
-from nhpplib.cli.pictures import is_our_picture, save_picture
+from nhpplib.cli import main, simulate
+from nhpplib.cli.output import is_our_picture, save_picture
 from nhpplib.compendium.atomic import replace_together
 
 ROOT = Path(__file__).parents[1]
@@ -163,7 +163,7 @@ def test_a_huge_simulation_is_refused_with_its_size(run, monkeypatch, flags, mes
 
 
 def test_a_huge_simulation_can_be_insisted_on(run, monkeypatch):
-    monkeypatch.setattr(size, "_MOST_ROWS", 100)
+    monkeypatch.setattr(simulate, "_MOST_ROWS", 100)
     run("simulate plain.json -n 10", code=2)
     assert "10 realization" in run("simulate plain.json -n 10 --any-size")
 

@@ -10,8 +10,8 @@ import pytest
 
 import nhpplib as nh
 from nhpplib import plot
+from nhpplib.applied.overdispersion.fitting import factor_variances
 from nhpplib.applied.overdispersion.model import Overdispersed
-from nhpplib.applied.overdispersion.moments import factor_variances
 from nhpplib.cli import main
 from nhpplib.core.errors import InputError, InputTypeError
 
@@ -291,7 +291,7 @@ def test_the_program_keeps_the_factors_from_fit_to_simulate(tmp_path, monkeypatc
         return code, *capsys.readouterr()
 
     # Days differ so much that even folds would give the comparison to a fit that follows each.
-    monkeypatch.setattr("nhpplib.applied.comparison.uneven_shares", lambda *arguments: None)
+    monkeypatch.setattr("nhpplib.applied.compare.comparison.uneven_shares", lambda *arguments: None)
     monkeypatch.chdir(tmp_path)
     as_times(hourly_counts(21, 0.5, level=4)).to_frame()[["time"]].to_csv("a.csv", index=False)
     code, out, err = run("fit a.csv --periods 1D --overdispersed --json")

@@ -11,7 +11,7 @@ import pytest
 
 import nhpplib as nh
 from nhpplib.applied.export import FORMS
-from nhpplib.cli.program import main
+from nhpplib.cli import main
 from nhpplib.core.errors import MISTAKES, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")

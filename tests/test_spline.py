@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import nhpplib as nh
 from nhpplib.applied.periods import with_week
-from nhpplib.applied.spline.result import rate_at_any_time
+from nhpplib.applied.spline.fitting import rate_at_any_time
 from nhpplib.applied.spline.smoothing import penalty_matrix
 
 T = 28 * np.arange(0.5, 2999) / 2999

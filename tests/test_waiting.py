@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import nhpplib as nh
-from nhpplib.applied import comparison, effort, tuning
-from nhpplib.applied.progress import listening, report
+from nhpplib.applied import effort, tuning
+from nhpplib.applied.compare import comparison
+from nhpplib.applied.effort import listening, report
 from nhpplib.cli import progress as display
 from nhpplib.core.errors import InputError
 from nhpplib.methods.eptf import likelihood

@@ -1,4 +1,8 @@
-"""Tell from counts alone when a fit is slow, so that an analysis can make fewer of them."""
+"""Slow analyses: tell beforehand that a fit will be slow, and say how far an analysis is."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -22,3 +26,25 @@ def has_many_cycles(events: Events, model: Process) -> bool:
     sparse = cycles > _SPARSE * count
     large = count >= _MANY_EVENTS
     return bool(cycles > _MANY_CYCLES and (sparse or large))
+
+
+Listener = Callable[[str, int, int], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Pass each report in this block to `listener`."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report(doing: str, done: int = 0, total: int = 0) -> None:
+    """Say what is about to be done and, if its parts can be counted, how many are finished."""
+    listener = _listener.get()
+    if listener is not None:
+        listener(doing, done, total)

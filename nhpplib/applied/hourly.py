@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.cells import cell_of, count_in_cells, overdispersion, time_in_cells
+from ..core.cycles import cycle_origin
 from ..core.events import Events
 from ..core.fit import Periods
 from ..core.frozen import Floats, Ints
-from .residuals import day_edges
 
 _DAYS_IN_A_WEEK = 7
 _HOURS_IN_A_DAY = 24
@@ -65,3 +65,23 @@ def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Tally]:
 
     lags = [round(period / hour) for period in periods if period > hour]
     return edges, Tally(count_in_cells(events, edges), time_in_cells(events, edges), lags, day)
+
+
+_FEWEST_DAYS = 5
+_MOST_DAYS = 20_000
+
+
+def day_edges(events: Events) -> Floats | None:
+    """Return the edges of the calendar days, if there are enough busy ones."""
+    if events.clock is None:
+        return None
+    day = 86_400 / events.clock.seconds
+    days = (events.end - events.start) / day
+    if not _FEWEST_DAYS <= days <= min(events.values.size, _MOST_DAYS):
+        return None
+
+    midnight = cycle_origin(events.clock, day)
+    first = np.floor((events.start - midnight) / day) + 1
+    last = np.ceil((events.end - midnight) / day)
+    midnights = midnight + day * np.arange(first, last)
+    return np.concatenate([[events.start], midnights, [events.end]])

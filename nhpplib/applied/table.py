@@ -14,7 +14,7 @@ from ..methods.power_law import PowerLawFit
 from ..methods.semiparametric import SemiparametricFit
 from ..methods.steps import StepFit
 from .spline.design import Layout
-from .spline.result import SplineFit
+from .spline.fitting import SplineFit
 from .tuning import (
     tune_constant,
     tune_eptf,

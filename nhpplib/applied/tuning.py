@@ -25,8 +25,7 @@ from ..methods.power_law.fitting import PowerLawFit, fit_power_law
 from ..methods.semiparametric import SemiparametricFit, fit_semiparametric
 from ..methods.steps import StepFit, fit_steps, step_log_likelihood
 from .periods import nested
-from .spline.fitting import fit_spline
-from .spline.result import SplineFit
+from .spline.fitting import SplineFit, fit_spline
 
 # --------------------------------------------------------------------------------------------------
 # Steps: how many cells.

@@ -172,8 +172,7 @@ def _with_factors(
     comparison: Any, chosen: str, events: Any, arguments: argparse.Namespace
 ) -> tuple[str, Any]:
     """Put random factors around the chosen fit or, if it is too flexible, the next that is not."""
-    from ..applied.overdispersion.absorption import TooFlexibleError
-    from ..applied.overdispersion.fitting import fit_overdispersion
+    from ..applied.overdispersion.fitting import TooFlexibleError, fit_overdispersion
 
     # A method that was asked for by name is never replaced.
     candidates = [chosen]
@@ -233,7 +232,7 @@ def _estimates(frame: Any, rows: list[dict[str, Any]]) -> list[Estimate]:
 
 def _draw(fit: Any, events: Any, periods: Any, title: str, path: Path) -> None:
     """Save the overview of a fit."""
-    from ..applied.overview import overview
+    from ..applied.pictures import overview
 
     with drawing(path, title) as figure:
         overview(fit, events, figure, periods=periods)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import datetime
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..core.clock import describe_window
 from ..core.errors import MISTAKES, InputError
+from ..core.process import HasWindow
 
 EXIT_CODES = """\
 exit codes:
@@ -157,3 +160,29 @@ def _as_flag(name: str, value: str) -> str:
         bare = [_NEEDS_NO_QUOTES.sub(r"\1", each) for each in group]
         spelled.append(" ".join([flag, *bare]).strip())
     return " ".join(spelled)
+
+
+_LARGEST_NUMBER = 1e300  # Near the largest float, an axis overflows.
+
+
+def check_range(source: HasWindow, *, margin: float = 0.0) -> None:
+    """Refuse a window that, widened by the share `margin` at each end, is out of range."""
+    clock = source.clock
+    if clock is None:
+        lowest = -_LARGEST_NUMBER
+        highest = _LARGEST_NUMBER
+        allowed = f"-{_LARGEST_NUMBER:g} to {_LARGEST_NUMBER:g}"
+    else:
+        origin = datetime.datetime.fromisoformat(clock.origin)
+        lowest = (datetime.datetime.min - origin).total_seconds() / clock.seconds
+        highest = (datetime.datetime.max - origin).total_seconds() / clock.seconds
+        allowed = "the years 1 to 9999"
+
+    extra = margin * (source.end - source.start)
+    if lowest <= source.start - extra and source.end + extra <= highest:
+        return
+    window = describe_window(source.start, source.end, clock)
+    raise InputError(
+        f"The window {window} is too far out: it must lie well within {allowed}. "
+        "Check --start, --end and the unit of the times."
+    )

@@ -14,8 +14,15 @@ import numpy as np
 from ..core.checks import check_level
 from ..core.errors import InputError
 from .flags import flags_in_errors, number_or_text, subcommand, user_path, whole_number
-from .output import check_output, check_picture, drawing, plain_name, write_text
-from .own_csv import is_our_forecast, is_our_simulation
+from .output import (
+    check_output,
+    check_picture,
+    drawing,
+    is_our_forecast,
+    is_our_simulation,
+    plain_name,
+    write_text,
+)
 from .reading_flags import (
     add_reading_flags,
     describe_events,
@@ -24,8 +31,7 @@ from .reading_flags import (
     read_file,
     read_periods,
 )
-from .simulate import HEADER, csv_rows
-from .size import add_size_argument, check_size
+from .simulate import HEADER, add_size_argument, check_size, csv_rows
 
 EXAMPLES = """\
   nhpplib forecast calls.csv --end 7D         writes calls.forecast.csv and .png here

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..applied.progress import listening
+from ..applied.effort import listening
 
 # In seconds.
 _QUIET = 2.0

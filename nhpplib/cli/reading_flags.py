@@ -10,9 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.rounding import DIRECTIONS
-from .flags import in_flags, number_or_text, user_path, whole_number
+from .flags import check_range, in_flags, number_or_text, user_path, whole_number
 from .output import show
-from .window import check_range
 
 _FORMATS = "CSV, TSV, plain text, xlsx, xls, ods, JSON, Parquet, or a zip file with one of these"
 

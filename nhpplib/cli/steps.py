@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 from typing import Any
 
+from ..core.clock import Clock
+from ..core.errors import InputError
 from .flags import flags_in_errors, number_or_text, subcommand
-from .output import write_text
-from .own_csv import is_our_step_table
+from .output import is_our_step_table, write_text
 from .saved_model import add_model_arguments, open_model
-from .table_note import check_whole_days, print_table_note
 
 EXAMPLES = """\
   nhpplib steps calls.model.json                          start, end, rate and expected count
@@ -59,3 +60,89 @@ def run(arguments: argparse.Namespace) -> None:
         table = table.drop(columns="timestamp", errors="ignore")
     text = table.to_csv(index=False, lineterminator="\n")
     write_text([text], arguments.out)
+
+
+# --------------------------------------------------------------------------------------------------
+# Say where a table of steps begins and what follows its end, which its columns do not show.
+# --------------------------------------------------------------------------------------------------
+
+_DAY = 86_400
+_HOUR = 3600
+_REPEATING_PACKAGES = {"ciw": "Ciw", "sim-tools": "sim-tools"}
+
+
+def check_whole_days(model: Any, arguments: argparse.Namespace) -> None:
+    """Refuse to fill up a repeated cycle with empty hours, in which it would really go on."""
+    clock = _clock(model, arguments)
+    if not arguments.whole_days or arguments.repeat is None or clock is None:
+        return
+
+    days = (model.end - model.start) * clock.seconds / _DAY
+    if not math.isclose(days, round(days)):
+        raise InputError(
+            f"With --repeat, --whole-days needs a window of whole days, and this one has {days:g}. "
+            "Give --start and --end at the same time of day."
+        )
+
+
+def print_table_note(table: Any, model: Any, dated: bool, arguments: argparse.Namespace) -> None:
+    """Print the note on standard error."""
+    clock = _clock(model, arguments)
+    start = table.attrs["start"]
+    length = table.attrs["end"] - start
+
+    if dated:
+        beginning = f"{_wall_time(start, model.clock):%A %Y-%m-%d %H:%M:%S}"
+    elif clock is not None:
+        beginning = f"{start:g} {clock.unit_name} on the model's own scale"
+    else:
+        beginning = f"{start:g} on the model's own scale"
+    duration = f"{length:g}" if clock is None else _spell_duration(length * clock.seconds)
+
+    # The plain form alone keeps the model's times.
+    if arguments.form == "plain":
+        lines = [f"The table begins at {beginning}, and lasts {duration}."]
+    else:
+        lines = [f"Time 0 of the table is {beginning}, and it lasts {duration}."]
+
+    if arguments.form in _REPEATING_PACKAGES:
+        package = _REPEATING_PACKAGES[arguments.form]
+        lines.append(f"{package} then starts it again, with no pause, every {duration}.")
+
+    if arguments.whole_days:
+        lines.append(
+            "It runs from midnight to midnight. Hours outside the window have no arrivals, and "
+            "any hours after the last midnight are moved to the first morning."
+        )
+    elif arguments.form != "plain" and not _covers_whole_days(table, clock):
+        lines.append("For a table from midnight that keeps the closed hours, pass --whole-days.")
+    print("\n".join(lines), file=sys.stderr)
+
+
+def _clock(model: Any, arguments: argparse.Namespace) -> Clock | None:
+    """Return a clock in the unit of the model's times, if that is known."""
+    if model.clock is None and arguments.unit:
+        return Clock("1970", arguments.unit)
+    return model.clock
+
+
+def _wall_time(time: float, clock: Clock) -> Any:
+    """Return what the local clock shows at a time, to the second."""
+    return Clock(clock.origin, clock.unit).to_timestamps(time).round("s")
+
+
+def _covers_whole_days(table: Any, clock: Clock | None) -> bool:
+    if clock is None:
+        return False
+
+    # By arithmetic, since plain numbers may lie beyond any calendar.
+    origin = _wall_time(0, clock)
+    origin_seconds = (origin - origin.normalize()).total_seconds()
+    limits = [origin_seconds + table.attrs[name] * clock.seconds for name in ("start", "end")]
+    return all(round(seconds, 0) % _DAY == 0 for seconds in limits)
+
+
+def _spell_duration(seconds: float) -> str:
+    if seconds >= 2 * _DAY:
+        return f"{seconds / _DAY:g} days"
+    return f"{seconds / _HOUR:g} h"

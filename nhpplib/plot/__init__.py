@@ -30,7 +30,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # The overview is one of the tools for your own data, which only its use may load.
-    return forward(__name__, name, {"overview": "applied.overview"})
+    return forward(__name__, name, {"overview": "applied.pictures"})
 
 
 def __dir__() -> list[str]:

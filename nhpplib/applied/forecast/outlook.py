@@ -8,7 +8,7 @@ import numpy as np
 from ...core.checks import check_memory
 from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
-from ..overdispersion.factors import levels_at
+from ..overdispersion.model import levels_at
 
 _FUTURES = 4000  # Simulated for prediction limits. A 5% tail is then right to about 0.35%.
 _BATCH = 10**6  # Counts in memory at a time.

@@ -15,9 +15,9 @@ from ...core.frozen import Floats, Frozen, Seed
 from ...core.process import StepRate
 from ...core.summary import paragraphs
 from ..export import expected_counts, step_table
-from ..overdispersion.factors import place_events
+from ..overdispersion.model import place_events
 from .outlook import Outlook
-from .record import LEVEL
+from .seasonal import LEVEL
 from .wording import spell_record, spell_time
 
 _VALUES_PER_EVENT = 6  # The memory allowed for each, in floats.
@@ -146,7 +146,7 @@ class Forecast(Frozen):
         level: float = LEVEL,
     ) -> Any:
         """Draw `table`, after the last of the `events` if they are given, and return the Axes."""
-        from .picture import draw_forecast  # Matplotlib is slow to load.
+        from ..pictures import draw_forecast  # Matplotlib is slow to load.
 
         edges = self._edges(step)
         table = self.table(edges, level)

@@ -7,11 +7,9 @@ from ...core.clock import Clock
 from ...core.events import Events
 from ...core.fit import Periods
 from ..rounding import describe_length
-from .fleet import in_service
-from .growth import Growth
+from .growth import Growth, in_service
 from .history import calendar_day, is_among
-from .record import LEVEL, average_cycle, trial_starts
-from .seasonal import Seasonal
+from .seasonal import LEVEL, Seasonal, average_cycle, trial_starts
 
 CURVES = {"power_law": "power law", "log_linear": "log-linear rate"}
 """The trends that can be extrapolated, and their names in a sentence."""

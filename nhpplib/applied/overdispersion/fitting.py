@@ -1,17 +1,20 @@
 """Measure how much more than Poisson events vary around a fit."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
+from ...core.fit import Fit
 from ...core.frozen import Floats, Ints
 from ...core.process import Process, check_covers
-from .absorption import check_absorption
+from ...core.spreading import with_counts
 from .layout import Cells, Layout, choose_layout, count_cells
 from .model import Overdispersed, period_numbers
-from .moments import factor_variances
 
 _FEWEST_GROUPS = 4  # Days, hours or systems, for a variance.
 _CLOSED_BY_CHANCE = 0.05  # How many open days, on average, may be taken for closed.
@@ -177,3 +180,148 @@ def _measurable_groups(
             f"{number} {name}(s). Observe more, or give shorter lengths as day= and hour=."
         )
     return measurable
+
+
+# --------------------------------------------------------------------------------------------------
+# Estimate the variances of nested gamma factors from counts and their means.
+# --------------------------------------------------------------------------------------------------
+
+
+def factor_variances(
+    counts: Floats, means: Floats, groups: Sequence[Ints]
+) -> tuple[Floats, Floats]:
+    """Return the variance of each factor, cut off at 0, and its standard error.
+
+    `groups` has an array for each factor, the longest lasting first, which labels each count with
+    its day, say, or its hour. With hourly counts N, means M, r = N − M and inner sums over a day,
+
+        v_day = Σ[(Σr)² − Σr²] / Σ[(ΣM)² − ΣM²],
+        (1 + v_day)(1 + v_hour) = 1 + Σ(r² − N) / ΣM².
+
+    The standard errors are the jackknife's, leaving out one day at a time.
+    """
+    _, day = np.unique(groups[0], return_inverse=True)
+    days = day.max() + 1
+
+    # A row for each factor and a column for each day. The last row is what Poisson counts give.
+    residual_squares = [_squared_sums(counts - means, group, day) for group in groups]
+    mean_squares = [_squared_sums(means, group, day) for group in groups]
+    residual_squares.append(np.bincount(day, counts).astype(float))
+    mean_squares.append(np.zeros(days))
+
+    # Each row less the next leaves the products of counts that share this factor but not the next.
+    excess = -np.diff(residual_squares, axis=0)
+    weight = -np.diff(mean_squares, axis=0)
+    total_excess = excess.sum(axis=1, keepdims=True)
+    total_weight = weight.sum(axis=1, keepdims=True)
+
+    variances = _variances(total_excess, total_weight)[:, 0]
+    without_one = _variances(total_excess - excess, total_weight - weight)
+    standard_errors = np.sqrt((days - 1) * without_one.var(axis=1))
+    return np.maximum(variances, 0), standard_errors
+
+
+def _squared_sums(values: Floats, group: Ints, day: Ints) -> Floats:
+    """Add up the values in each group, square the sums, and add those up for each day."""
+    _, first, member = np.unique(group, return_index=True, return_inverse=True)
+    sums = np.bincount(member, values)
+    return np.bincount(day[first], sums**2).astype(float)
+
+
+def _variances(excess: Floats, weight: Floats) -> Floats:
+    """Return the variance of each row's own factor, which chance may make negative."""
+    # The mean square of the product of a factor and all that last longer.
+    mean_square = 1 + np.divide(excess, weight, out=np.zeros_like(excess), where=weight > 0)
+
+    variances = np.empty_like(mean_square)
+    longer = np.ones(mean_square.shape[1])
+    for row, product in enumerate(mean_square):
+        variances[row] = product / longer - 1
+        longer = np.maximum(product, longer)
+    return variances
+
+
+# --------------------------------------------------------------------------------------------------
+# Measure how much of the variation in some counts a fit takes for part of its rate.
+# --------------------------------------------------------------------------------------------------
+
+# A fit is refused if it absorbs more than the first share of a variance, and noted past the second.
+_MOST_ABSORBED = 2 / 3
+_NOTABLY_ABSORBED = 0.15
+
+# That share is measured on enough simulated data sets to hold so many days or systems.
+_PROBED_GROUPS = 200
+_MOST_PROBES = 20
+
+_USE_SMOOTH = (
+    "Use a smoother mean, such as fit_eptf(events, periods, degree=1) or, for a fleet, "
+    "fit_power_law(events)."
+)
+
+
+class TooFlexibleError(InputError):
+    """The fit follows the very variation that is to be measured around it."""
+
+
+def check_absorption(
+    fit: Process, events: Events, layout: Layout, groups: dict[str, Ints], notes: list[str]
+) -> None:
+    """Refuse a fit that would absorb most of a variance, and note one that absorbs some."""
+    if not isinstance(fit, Fit) or fit.count != events.values.size:
+        return  # A rate that was not made from these events cannot have followed them.
+    if fit.follows_own_data:
+        raise TooFlexibleError(
+            f"The {fit.method} fit passes through its own events, so it absorbs their variance. "
+            f"{_USE_SMOOTH}"
+        )
+
+    for name, share in _absorbed_shares(fit, events, layout, groups).items():
+        if share > _MOST_ABSORBED:
+            raise TooFlexibleError(
+                f"The {fit.method} fit is so flexible that it absorbs about {share:.0%} of the "
+                f"variation from {name} to {name}. {_USE_SMOOTH}"
+            )
+        if share > _NOTABLY_ABSORBED:
+            notes.append(
+                f"The mean itself follows about {share:.0%} of the variation from {name} to "
+                f"{name}. The variance is what is left, and is too low for other {name}s."
+            )
+
+
+def _absorbed_shares(
+    fit: Fit, events: Events, layout: Layout, groups: dict[str, Ints]
+) -> dict[str, float]:
+    """Simulate from the fit, and see how much of the groups' scatter a refit takes up."""
+    rng = np.random.default_rng(0)
+    means = count_cells(events, layout).means(fit)
+    fewest_groups = min(group.max() + 1 for group in groups.values())
+    probes = min(int(np.ceil(_PROBED_GROUPS / fewest_groups)), _MOST_PROBES)
+
+    around_truth = dict.fromkeys(groups, 0.0)
+    around_refit = dict.fromkeys(groups, 0.0)
+    for _ in range(probes):
+        if events.intervals is None:
+            simulated = fit.sample_like(events, rng)
+        else:
+            simulated = with_counts(events, rng.poisson(means))
+        try:
+            refit = fit.refit(simulated)
+        except InputError:  # By chance it may have too few events.
+            continue
+
+        cells = count_cells(simulated, layout)
+        refit_means = cells.means(refit)
+        for name, group in groups.items():
+            around_truth[name] += _pearson(cells.counts - means, means, group)
+            around_refit[name] += _pearson(cells.counts - refit_means, means, group)
+
+    measured = [name for name in groups if around_truth[name] > 0]
+    return {name: 1 - around_refit[name] / around_truth[name] for name in measured}
+
+
+def _pearson(residuals: Floats, means: Floats, group: Ints) -> float:
+    """Return the sum over groups of the squared residual, as a share of the mean."""
+    sums = np.bincount(group, residuals)
+    expected = np.bincount(group, means)
+    possible = expected > 0
+    return float(np.sum(sums[possible] ** 2 / expected[possible]))

@@ -1,18 +1,23 @@
-"""Which terms a model has, and their design matrix X, with a row for each bin."""
+"""The spline's design: the bins, the terms, and the matrix X, which has a row for each bin."""
 
-from functools import cached_property
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.cells import overdispersion
 from ...core.checks import as_count, as_increasing
 from ...core.clock import Clock, as_periods
+from ...core.counts import nearest_edges
 from ...core.cycles import cycle_origin
 from ...core.errors import InputError
+from ...core.events import Events
 from ...core.fit import Periods
 from ...core.frozen import Floats, Frozen, Ints, SavedAs
-from .terms import Term, cycle_term, trend_term, weekday_term
 
 PLACES = 4032
 """The splines are evaluated at so many places of a cycle or the window: 2.5 minutes of a week."""
@@ -94,7 +99,7 @@ class Layout(Frozen):
         return [term for terms in self.terms_by_period.values() for term in terms]
 
     @cached_property
-    def design(self) -> "Design":
+    def design(self) -> Design:
         """The design matrix of the bins."""
         return Design(self, self.middles)
 
@@ -189,3 +194,188 @@ def week_and_day(periods: Periods) -> tuple[float, float] | None:
             if abs(week / day - days) < 1e-9:
                 return week, day
     return None
+
+
+# --------------------------------------------------------------------------------------------------
+# The terms that add up to the log of the rate: P-splines (Eilers and Marx 1996).
+#
+# A term is a sum of cubic B-splines. Its penalty is a weighted sum of squared contrasts of their
+# coefficients, mostly second differences, and the weights are set by its smoothing parameters.
+# --------------------------------------------------------------------------------------------------
+
+# A term with enough coefficients may be smoothed more in some parts than in others.
+_LOCAL_PENALTIES = 8
+_FEWEST_FOR_LOCAL = 48
+
+
+class Term(NamedTuple):
+    """One curve of the model, with its penalty."""
+
+    name: str
+    basis: Callable[[Floats], Any]  # From places in [0, 1] to a sparse row for each.
+    contrasts: Floats  # A row for each contrast of the coefficients.
+    shares: Floats  # Column j says how much smoothing parameter j weighs on each contrast.
+    is_slow: tuple[bool, ...]  # Whether each parameter smooths from one whole cycle to the next.
+    is_local: bool = False  # Whether they belong to parts of one curve, and may be made equal.
+
+
+def trend_term(size: int) -> Term:
+    """Return a curve over the window, which the penalty pulls towards a straight line."""
+    contrasts = np.diff(np.eye(size), n=2, axis=0)
+    shares = _local_shares(size, len(contrasts), cyclic=False)
+    is_slow = (True,) * shares.shape[1]
+    return Term("trend", partial(_open_basis, size), contrasts, shares, is_slow, is_local=True)
+
+
+def cycle_term(name: str, size: int) -> Term:
+    """Return a curve that ends as it begins, which the penalty pulls towards a constant."""
+    shares = _local_shares(size, size, cyclic=True)
+    is_slow = (False,) * shares.shape[1]
+    basis = partial(_cyclic_basis, size, 1)
+    return Term(name, basis, _cyclic_differences(size), shares, is_slow, is_local=True)
+
+
+def weekday_term(days: int, size: int) -> Term:
+    """Return each weekday's departure from the common day, in level and in shape.
+
+    Each shape has its own smoothing parameter, so days that are alike shrink to the common day
+    while the others stay free. One more parameter shrinks the levels.
+    """
+    from scipy.linalg import block_diag
+
+    each_day = np.eye(days)
+    bends = np.kron(each_day, _cyclic_differences(size))
+    levels = np.kron(each_day, np.full(size, 1 / size))
+    shares = block_diag(each_day.repeat(size, axis=0), np.ones((days, 1)))
+
+    is_slow = (False,) * days + (True,)
+    basis = partial(_cyclic_basis, size, days)
+    return Term("weekdays", basis, np.vstack([bends, levels]), shares, is_slow)
+
+
+def _open_basis(size: int, places: Floats) -> Any:
+    from scipy.interpolate import BSpline
+
+    knots = np.arange(-3.0, size + 1)
+    return BSpline.design_matrix(places * (size - 3), knots, 3)
+
+
+def _cyclic_basis(size: int, parts: int, places: Floats) -> Any:
+    """Give each of some equal `parts` of [0, 1) its own cyclic spline of `size` coefficients."""
+    from scipy.sparse import csr_array
+
+    part, within = np.divmod(places * parts, 1)
+    unwrapped = _open_basis(size + 3, within).tocoo()
+
+    # The last three B-splines are the first three, one cycle later.
+    columns = size * part.astype(np.intp)[unwrapped.row] + unwrapped.col % size
+    return csr_array((unwrapped.data, (unwrapped.row, columns)), (places.size, parts * size))
+
+
+def _cyclic_differences(size: int) -> Floats:
+    same = np.eye(size)
+    return np.roll(same, -1, axis=1) - 2 * same + np.roll(same, 1, axis=1)
+
+
+def _local_shares(size: int, contrasts: int, cyclic: bool) -> Floats:
+    """Share each contrast between the two nearest of some evenly spaced smoothing parameters."""
+    if size < _FEWEST_FOR_LOCAL:
+        return np.ones((contrasts, 1))
+
+    places = np.linspace(0, 1, contrasts, endpoint=not cyclic)
+    centres = np.linspace(0, 1, _LOCAL_PENALTIES, endpoint=not cyclic)
+    period = 1 if cyclic else None
+    tents = [np.interp(places, centres, peak, period=period) for peak in np.eye(centres.size)]
+    return np.column_stack(tents)
+
+
+# --------------------------------------------------------------------------------------------------
+# The narrow bins in which events are counted, and what their counts show before any fit.
+# --------------------------------------------------------------------------------------------------
+
+# The bins in the shortest cycle, for a window of up to so many cycles. 288 make five minutes.
+_BINS_PER_CYCLE = {36: 288, 400: 96, 1500: 48, 3000: 24, 6000: 12, 20_000: 6}
+_FEWEST_BINS = 1024
+_SAME_WIDTH = 1e-6  # As a share of a bin.
+
+# Overdispersion is judged in "hours": so many to the shortest cycle or, if none, to the window.
+_HOURS_PER_CYCLE = 24
+_HOURS_PER_WINDOW = 128
+
+MANY_CYCLES = 14
+"""From so many cycles on, the way their totals vary can be told from a trend."""
+
+
+class Dispersion(NamedTuple):
+    """The variance of counts over their mean: in short stretches, and in whole cycles."""
+
+    fast: float
+    slow: float
+
+
+def bin_edges(events: Events, periods: Periods) -> Floats:
+    """Cut the window into bins that keep step with the shortest cycle, and split no count."""
+    span = events.end - events.start
+    if periods:
+        width = _bin_width(span, min(periods))
+        origin = cycle_origin(events.clock, min(periods))
+    else:
+        width = span / _FEWEST_BINS
+        origin = events.start
+
+    # The window may cut the first and the last bin short, but leaves no sliver.
+    first = np.ceil((events.start - origin) / width + _SAME_WIDTH)
+    last = np.floor((events.end - origin) / width - _SAME_WIDTH)
+    inner = origin + width * np.arange(first, last + 1)
+    edges = np.unique(np.r_[events.start, inner, events.end])
+
+    if events.intervals is not None:
+        inner = nearest_edges(events.intervals.edges, edges)[1:-1]
+        edges = np.r_[events.start, inner, events.end]
+    return edges
+
+
+def as_runs(edges: Floats) -> tuple[Floats, Ints]:
+    """Return only the edges at which the bins' width changes, and their numbers among all."""
+    widths = np.diff(edges)
+    changes = np.abs(np.diff(widths)) > _SAME_WIDTH * widths[1:]
+    numbers = np.flatnonzero(np.r_[True, changes, True])
+    return edges[numbers], numbers
+
+
+def find_dispersion(
+    events: Events, periods: Periods, middles: Floats, counts: Floats, observed: Floats
+) -> Dispersion:
+    """Measure how much more than Poisson counts the bins vary, when pooled by hour and by day."""
+
+    def pooled_by(length: float) -> float:
+        if events.intervals is not None:
+            length = max(length, events.intervals.resolution)
+        group = ((middles - events.start) // length).astype(np.intp)
+        lags = [round(period / length) for period in periods if period > length]
+        totals = np.bincount(group, counts).astype(float)
+        return overdispersion(totals, np.bincount(group, observed).astype(float), lags)
+
+    span = events.end - events.start
+    if not periods:
+        dispersion = pooled_by(span / _HOURS_PER_WINDOW)
+        return Dispersion(dispersion, dispersion)
+
+    day = min(periods)
+    fast = pooled_by(day / _HOURS_PER_CYCLE)
+    if span < MANY_CYCLES * day:
+        return Dispersion(fast, fast)
+    return Dispersion(fast, max(fast, pooled_by(day)))
+
+
+def _bin_width(span: float, period: float) -> float:
+    cycles = span / period
+    for most_cycles, bins in _BINS_PER_CYCLE.items():
+        if cycles <= most_cycles:
+            # A window of few cycles needs narrower bins for the sake of its trend.
+            return float(period / bins / np.ceil(_FEWEST_BINS / (bins * cycles)))
+    raise InputError(
+        f"The period {period:.6g} repeats {cycles:,.0f} times, and the spline can follow at most "
+        f"{max(_BINS_PER_CYCLE):,}. Leave it out, pool the cycles with events.split, "
+        "or use fit_eptf."
+    )

@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.frozen import Floats, Ints
-from .bins import Dispersion
-from .design import Layout
-from .terms import Term
+from .design import Dispersion, Layout, Term
 
 _RIDGE = 1e-3  # Every term can hold a constant; this leaves it to the intercept.
 _FIRST_SMOOTHING = 10.0

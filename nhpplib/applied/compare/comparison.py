@@ -5,27 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_generator
-from ..core.clock import as_periods
-from ..core.counts import most_parameters
-from ..core.errors import InputError
-from ..core.events import Events, check_events
-from ..core.fit import Fit, Periods
-from ..core.frozen import Floats, Seed
-from ..core.spreading import is_coarse, placed, spread_evenly, with_counts
-from .bridging import check_bridges
-from .comparison_result import Comparison
-from .count_folds import deal_counts, score_counts, uneven_shares
-from .effort import has_many_cycles
-from .evidence import weigh
-from .periods import find_periods, nested
-from .progress import report
-from .ranking import BASELINE
-from .residuals import find_bursts
-from .rounding import describe_length, rounding_step
-from .scoring import FOLDS, Fold, Scorer, by_region, folds, holds_out_realizations, subset
-from .table import METHODS, Method
-from .tuning import fit_intervals
+from ...core.checks import as_generator
+from ...core.clock import as_periods
+from ...core.counts import most_parameters
+from ...core.errors import InputError
+from ...core.events import Events, check_events
+from ...core.fit import Fit, Periods
+from ...core.frozen import Floats, Seed
+from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
+from ..diagnose.residuals import find_bursts
+from ..effort import has_many_cycles, report
+from ..periods import find_periods, nested
+from ..rounding import describe_length, rounding_step
+from ..table import METHODS, Method
+from ..tuning import fit_intervals
+from .folds import (
+    FOLDS,
+    Fold,
+    Scorer,
+    by_region,
+    deal_counts,
+    folds,
+    holds_out_realizations,
+    score_counts,
+    subset,
+    uneven_shares,
+)
+from .ranking import BASELINE, Comparison, weigh
 
 _FEWEST_EVENTS = 5
 _MOST_EVENTS = 200_000  # To score on. More would not change the ranking, only the wait.
@@ -288,3 +294,50 @@ def _describe_periods(periods: Periods, detected: bool, events: Events) -> str:
     if len(kept) < len(periods):
         text += f" They do not nest, so a method that needs nested cycles uses only {listed(kept)}."
     return text
+
+
+# --------------------------------------------------------------------------------------------------
+# Check a fit where nobody observed: no held-out event can tell whether it runs wild there.
+# --------------------------------------------------------------------------------------------------
+
+_MOST_GAPS = 10  # Only the longest are checked.
+_PARTS = 4  # A gap is checked in so many parts, since a curve strays most in its middle.
+_PROBES = 1009  # A prime number, so that the probes do not keep step with a period.
+_LEEWAY = 1.5  # The factor by which the rate may leave the range that it has where observed.
+
+
+def check_bridges(fit: Fit, events: Events) -> None:
+    """Refuse a fit whose rate in an unobserved stretch is far from any that it has elsewhere."""
+    if not events.replaced:  # Then a gap only means that every system has failed.
+        return
+
+    gaps = events.exposure.gaps
+    longest = np.argsort(gaps[:, 0] - gaps[:, 1])[:_MOST_GAPS]
+    longest_piece = (events.ends - events.starts).max()
+
+    for start, end in gaps[longest]:
+        # Mean rates over stretches of one length, so that a cycle is averaged alike in all.
+        length = min(end - start, longest_piece) / _PARTS
+        anywhere = np.linspace(events.start, events.end - length, _PROBES)
+        in_gap = np.linspace(start, end - length, 2 * _PARTS)
+
+        # Those that overlap no gap, judged by the time that is unobserved before each end.
+        unobserved_by = np.append(0, np.cumsum(np.diff(gaps).ravel())).repeat(2)[1:-1]
+        missed = np.interp([anywhere, anywhere + length], gaps.ravel(), unobserved_by)
+        observed = anywhere[missed[0] == missed[1]]
+        if not observed.size:
+            continue
+
+        seen = _mean_rates(fit, observed, length)
+        guessed = _mean_rates(fit, in_gap, length)
+        if guessed.max() > _LEEWAY * seen.max() or guessed.min() < seen.min() / _LEEWAY:
+            raise InputError(
+                f"In the unobserved stretch ({start:.6g}, {end:.6g}] its rate runs from "
+                f"{guessed.min():.3g} to {guessed.max():.3g}, far outside the {seen.min():.3g} to "
+                f"{seen.max():.3g} that it has where there are data."
+            )
+
+
+def _mean_rates(fit: Fit, starts: np.ndarray, length: float) -> np.ndarray:
+    ends = np.minimum(starts + length, fit.end)
+    return np.asarray((fit.cumulative(ends) - fit.cumulative(starts)) / length)

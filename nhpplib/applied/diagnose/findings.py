@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..core.frozen import Frozen
-from ..core.summary import paragraphs, plain_values
+from ...core.frozen import Frozen
+from ...core.summary import paragraphs, plain_values
 
 TIMES = "rescaled times"
 GAPS = "rescaled gaps"

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from ..core.fit import Periods
-from .calibration import Calibration
-from .count_trial import CountTrial
+from ...core.fit import Periods
+from ..hourly import count_by_hour
+from ..overdispersion.fitting import can_have_factors
+from ..periods import find_periods
+from ..rounding import describe_length
+from ..tuning import fit_intervals
 from .findings import (
     ADJACENT,
     BETWEEN,
@@ -16,14 +19,8 @@ from .findings import (
     SERIAL,
     TREND,
 )
-from .flexible import fit_flexible, without_cycles
-from .hourly import count_by_hour
-from .overdispersion.fitting import can_have_factors
-from .periods import find_periods
-from .residuals import Measure, separate
-from .rounding import describe_length
-from .trial import Trial
-from .tuning import fit_intervals
+from .residuals import Measure, fit_flexible, separate, without_cycles
+from .trial import Calibration, CountTrial, Trial
 
 # In standard deviations. Confirming what was flagged takes less than finding something new.
 _TO_CONFIRM = 2.0

@@ -1,18 +1,23 @@
 """The result of `compare`: its choice, its table, and bands that allow for a wrong choice."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.fit import Fit, Limits, Periods
-from ..core.frozen import Floats, Frozen, Seed
-from ..core.summary import paragraphs, plain_values
-from .ranking import BASELINE, Row, describe_choice, rank
-from .table import METHODS
+from ...core.errors import InputError
+from ...core.events import Events
+from ...core.fit import Fit, Limits, Periods
+from ...core.frozen import Floats, Frozen, Seed
+from ...core.summary import paragraphs, plain_values
+from ..diagnose.residuals import find_bursts
+from ..hourly import count_by_hour
+from ..table import METHODS
+from .folds import by_region
 
 
 class Comparison(Frozen):
@@ -82,7 +87,7 @@ class Comparison(Frozen):
         table = pd.DataFrame(self._rows).astype({"rank": "Int64"})
         return table.set_index("method")
 
-    def without(self, *methods: str) -> "Comparison":
+    def without(self, *methods: str) -> Comparison:
         """Choose again from the same scores and likelihoods, with some methods left out.
 
         Parameters
@@ -201,3 +206,171 @@ class Comparison(Frozen):
 def _enclose(bands: list[Limits]) -> Limits:
     lowers, uppers = zip(*bands, strict=True)
     return np.min(lowers, axis=0), np.max(uppers, axis=0)
+
+
+# --------------------------------------------------------------------------------------------------
+# Rank the methods of a comparison by their held-out scores, and choose one.
+# --------------------------------------------------------------------------------------------------
+
+BASELINE = "constant"
+"""The method that always applies, and from which the scores are counted."""
+
+_DIGITS = 6  # Two methods can give the same fit; rounding error must not tell them apart.
+
+# Leads in log-likelihood. The first is the customary 2 of an information criterion. The second is
+# more than a spline gains by chance on an interpolant, for a steady rate in opening hours.
+_CLEAR_EVIDENCE = 1
+_DECISIVE_EVIDENCE = 20
+
+
+class Row(NamedTuple):
+    """One method's line in the table. One that does not apply has only a name and a note."""
+
+    method: str
+    rank: int | None = None
+    score: float = np.nan
+    score_error: float = np.nan
+    behind: float = np.nan
+    behind_error: float = np.nan
+    note: str = ""
+
+
+class _Gain(NamedTuple):
+    value: float
+    error: float
+
+
+def rank(
+    scores: dict[str, list[Floats]], fits: dict[str, Fit], evidence: dict[str, float]
+) -> list[Row]:
+    """Put the chosen fit first, and then go by score.
+
+    `scores` holds what `Scorer.score` gave each method in each fold. `evidence` is from `weigh`.
+    """
+    gains = {name: _gain(scores[name], scores[BASELINE]) for name in scores}
+    by_score = sorted(scores, key=lambda name: -gains[name].value)
+    top = by_score[0]
+    behind = {name: _gain(scores[top], scores[name]) for name in by_score}
+    chosen = _choose(behind, fits, evidence)
+
+    by_score.remove(chosen)
+    rows = []
+    for place, name in enumerate([chosen, *by_score], start=1):
+        rows.append(Row(name, place, *gains[name], *behind[name], fits[name].description))
+    return rows
+
+
+def describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
+    """Say which of the rules in `_choose` gave this ranking."""
+    top = next(row.method for row in rows if row.behind == 0)
+    if fits[top].has_closed_hours:
+        return (
+            "The top fit has closed hours, so the choice is among those that have them too and "
+            "lie within two standard errors of it."
+        )
+    if evidence:
+        return (
+            "Of the fits within two standard errors of the top, the simplest is chosen that the "
+            "likelihood of all the events does not rule out."
+        )
+    return "The simplest fit within one standard error of the top is chosen."
+
+
+def _choose(behind: dict[str, _Gain], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
+    """Return the simplest fit whose distance from the top, which comes first, could be noise."""
+
+    def within(errors: int) -> list[str]:
+        return [name for name, gap in behind.items() if gap.value <= errors * gap.error]
+
+    # A few arrivals in closed hours cost little score, but would spoil a simulation. Free pieces
+    # go first here, since they open and close at the very events.
+    top = next(iter(behind))
+    if fits[top].has_closed_hours:
+        closing = [name for name in within(2) if fits[name].has_closed_hours]
+        return min(_supported(closing, evidence, _DECISIVE_EVIDENCE), key=_has_formula)
+
+    # With the likelihood to weed them out, more fits can be let in.
+    contenders = within(2) if evidence else within(1)
+    contenders = _supported(contenders, evidence, _CLEAR_EVIDENCE)
+    return min(contenders, key=lambda name: _complexity(name, fits[name]))
+
+
+def _supported(names: list[str], evidence: dict[str, float], margin: float) -> list[str]:
+    """Keep the fits within `margin` of the best evidence among them, or all if none has any."""
+    weighed = [name for name in names if name in evidence]
+    if not weighed:
+        return names
+    best = max(evidence[name] for name in weighed)
+    return [name for name in weighed if evidence[name] >= best - margin]
+
+
+def _gain(folds: list[Floats], rival_folds: list[Floats]) -> _Gain:
+    """Return how far one method's score lies above another's, with its standard error."""
+    total = 0.0
+    per_event = np.empty(0)
+    for own, rival in zip(folds, rival_folds, strict=True):
+        difference = own - rival
+        total += difference.sum()
+        per_event = np.append(per_event, difference[:-1])  # The last term belongs to no event.
+
+    error = per_event.std() * np.sqrt(per_event.size) if per_event.size else 0.0
+    return _Gain(round(float(total), _DIGITS), round(float(error), _DIGITS))
+
+
+def _complexity(name: str, fit: Fit) -> tuple[float, bool]:
+    """Order fits: the baseline, formulas by size, free pieces, and last a copy of the data."""
+    if name == BASELINE:
+        return 0, False
+    if _has_formula(name):
+        return fit.n_parameters, False
+    return np.inf, fit.follows_own_data
+
+
+def _has_formula(name: str) -> bool:
+    return next(method.has_formula for method in METHODS if method.name == name)
+
+
+# --------------------------------------------------------------------------------------------------
+# What the likelihood of all the events says of each fit, where it can be believed.
+#
+# Held-out scores are robust but noisy: with 50 events they often cannot tell a hump from a
+# constant. The likelihood can, but it takes every burst or busy day for a change of the rate.
+# --------------------------------------------------------------------------------------------------
+
+_FEWEST_EVENTS = 30  # With fewer, it finds a trend in too many steady records.
+_MOST_EVENTS = 20_000  # With more, held-out events are enough.
+_SURCHARGE = 1.5  # On the parameters of a fit that has also searched for its pieces.
+
+
+def weigh(fits: dict[str, Fit], events: Events, periods: Periods) -> dict[str, float]:
+    """Return each fit's log-likelihood less log log n for each parameter; or nothing.
+
+    That is the criterion of Hannan and Quinn (1979), which lies between AIC and BIC. A fit that
+    passes through its own data is left out.
+    """
+    count = events.values.size
+    if not _FEWEST_EVENTS <= count <= _MOST_EVENTS:
+        return {}
+    if not _seem_poisson(events, periods):
+        return {}
+
+    price = np.log(np.log(count))
+    evidence = {}
+    for method in METHODS:
+        fit = fits.get(method.name)
+        if fit is None or fit.follows_own_data:
+            continue
+        size = fit.n_parameters * (1 if method.has_formula else _SURCHARGE)
+        evidence[method.name] = fit.log_likelihood(events) - price * size
+    return evidence
+
+
+def _seem_poisson(events: Events, periods: Periods) -> bool:
+    """Tell whether these are recorded times, with no sign of bursts or of overdispersion."""
+    if events.intervals is not None:
+        return False
+
+    _, hours = count_by_hour(events, periods)
+    if hours.is_overdispersed:
+        return False
+    return find_bursts(by_region(events), periods) is None

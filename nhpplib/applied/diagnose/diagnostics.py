@@ -1,25 +1,19 @@
-"""Check a fitted rate, and the Poisson assumption itself, against the events.
-
-A `Trial` measures the real events and simulated ones, a `Calibration` turns the measures into
-p-values, and `explain` says why a model failed.
-"""
+"""Check a fitted rate, and the Poisson assumption itself, against the events."""
 
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import as_count, as_generator, check_level
-from ..core.errors import InputTypeError
-from ..core.events import Events
-from ..core.frozen import Seed
-from ..core.process import Process, check_covers
-from .calibration import Calibration
-from .count_trial import CountTrial
+from ...core.checks import as_count, as_generator, check_level
+from ...core.errors import InputTypeError
+from ...core.events import Events
+from ...core.frozen import Seed
+from ...core.process import Process, check_covers
+from ..overdispersion.model import Overdispersed
+from ..rounding import rounding_step
 from .findings import CONSISTENT, COUNT_TESTS, TESTS, UNTESTED, Diagnosis, Outcome, not_tested
-from .overdispersion.model import Overdispersed
-from .rounding import rounding_step
-from .trial import Trial
+from .trial import Calibration, CountTrial, Trial
 from .verdict import explain
 
 _FEWEST_EVENTS = 5
