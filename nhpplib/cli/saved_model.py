@@ -40,7 +40,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--out", type=user_path, metavar="CSV", help="default: standard output")
     add("--force", action="store_true", help="replace a file that is not an earlier output")
-    add_table_arguments(parser)
+    _add_table_arguments(parser)
 
 
 def open_model(arguments: argparse.Namespace, ours: Ours) -> Opened:
@@ -50,9 +50,9 @@ def open_model(arguments: argparse.Namespace, ours: Ours) -> Opened:
     model = _load(arguments.model)
     undated_table = False
     if model is None:
-        model, undated_table = open_table(arguments)
+        model, undated_table = _open_table(arguments)
     else:
-        refuse_table_flags(arguments)
+        _refuse_table_flags(arguments)
     dated = model.clock is not None and not undated_table
 
     if arguments.out:
@@ -159,7 +159,7 @@ _FLAGS = (
 _OWN_LIMIT = re.compile(r"\b(?=(start|end)=)")
 
 
-def add_table_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read a rate table."""
     add = parser.add_argument_group("a rate table, if it is not obvious").add_argument
     add("--time", action="append", metavar="COLUMN", help="the intervals; twice for start and end")
@@ -180,14 +180,14 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add("--header-line", type=whole_number, metavar="N", help="the line of names; 0 for none")
 
 
-def refuse_table_flags(arguments: argparse.Namespace) -> None:
+def _refuse_table_flags(arguments: argparse.Namespace) -> None:
     """Refuse a flag that a saved model would ignore."""
     for name in _FLAGS:
         if getattr(arguments, name) is not None:
             raise InputError(f"{name}= is for rate tables, and this file is a saved model.")
 
 
-def open_table(arguments: argparse.Namespace) -> tuple[StepRate, bool]:
+def _open_table(arguments: argparse.Namespace) -> tuple[StepRate, bool]:
     """Read the table and say how. Return its rate, and whether that has no date."""
     from ..applied.reading.rates import read_rate_table
 

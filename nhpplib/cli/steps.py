@@ -54,8 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
             whole_days=arguments.whole_days,
             **window,
         )
-        check_whole_days(model, arguments)
-    print_table_note(table, model, dated, arguments)
+        _check_whole_days(model, arguments)
+    _print_table_note(table, model, dated, arguments)
     if not dated:
         table = table.drop(columns="timestamp", errors="ignore")
     text = table.to_csv(index=False, lineterminator="\n")
@@ -71,7 +71,7 @@ _HOUR = 3600
 _REPEATING_PACKAGES = {"ciw": "Ciw", "sim-tools": "sim-tools"}
 
 
-def check_whole_days(model: Any, arguments: argparse.Namespace) -> None:
+def _check_whole_days(model: Any, arguments: argparse.Namespace) -> None:
     """Refuse to fill up a repeated cycle with empty hours, in which it would really go on."""
     clock = _clock(model, arguments)
     if not arguments.whole_days or arguments.repeat is None or clock is None:
@@ -85,7 +85,7 @@ def check_whole_days(model: Any, arguments: argparse.Namespace) -> None:
         )
 
 
-def print_table_note(table: Any, model: Any, dated: bool, arguments: argparse.Namespace) -> None:
+def _print_table_note(table: Any, model: Any, dated: bool, arguments: argparse.Namespace) -> None:
     """Print the note on standard error."""
     clock = _clock(model, arguments)
     start = table.attrs["start"]

@@ -60,7 +60,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 def replace_together(updates: Mapping[Path, Path | None]) -> None:
     """Make each path a copy of its source, or remove it if that is None: all of them, or none."""
     # Each step notes how to take it back. After a failure those notes are followed, last first.
-    with uninterrupted():
+    with _uninterrupted():
         with ExitStack() as undo:
             # Whatever takes room on the disk comes first, while the old files are in place.
             ready: dict[Path, Path | None] = {}
@@ -134,7 +134,7 @@ def terminated_as_interrupted() -> AbstractContextManager[None]:
     return _handled(_TERMINATIONS, _interrupt)
 
 
-def uninterrupted() -> AbstractContextManager[None]:
+def _uninterrupted() -> AbstractContextManager[None]:
     """Finish the block even on Ctrl-C or on being terminated."""
     return _handled([signal.SIGINT, *_TERMINATIONS], signal.SIG_IGN)
 

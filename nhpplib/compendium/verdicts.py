@@ -70,12 +70,14 @@ def from_rounded(function: Callable[..., float], *printed: str) -> Interval:
     if not all(isinstance(text, str) for text in printed):
         raise InputTypeError("Give each input as text, such as '0.950': a float loses its zeros.")
     values = [float(text) for text in printed]
-    extremes = [(float(text) - half_unit(text), float(text) + half_unit(text)) for text in printed]
+    extremes = [
+        (float(text) - _half_unit(text), float(text) + _half_unit(text)) for text in printed
+    ]
     results = [float(function(*corner)) for corner in product(*extremes)]
     return Interval(float(function(*values)), min(results), max(results))
 
 
-def half_unit(printed: str) -> float:
+def _half_unit(printed: str) -> float:
     """Return half a unit in the last digit of a printed number."""
     # Decimal keeps trailing zeros, so 0.950 is held more tightly than 0.95.
     last_place = int(Decimal(printed).as_tuple().exponent)
@@ -280,8 +282,8 @@ def judge(printed: str, interval: Interval, reading: Reading) -> Judgement:
 
     # Twelve digits, so that a value exactly on a rounding boundary is inside on every machine.
     text = reading.meant or printed
-    low = float(f"{interval.low - half_unit(text):.12g}")
-    high = float(f"{interval.high + half_unit(text):.12g}")
+    low = float(f"{interval.low - _half_unit(text):.12g}")
+    high = float(f"{interval.high + _half_unit(text):.12g}")
 
     value = float(text)
     if not low <= value <= high:

@@ -135,7 +135,7 @@ def check_memory(values: float, remedy: str) -> None:
     if needed <= _ALWAYS_FITS:
         return
 
-    memory = memory_limit()
+    memory = _memory_limit()
     if not needed <= memory / 2:  # A count that overflowed may be NaN.
         raise MemoryError(
             f"This request needs about {_spell_bytes(needed)}, too much for the "
@@ -159,7 +159,7 @@ _GROUPS = Path("/sys/fs/cgroup")
 _OWN_PAGES = Path("/proc/self/statm")
 
 
-def memory_limit() -> int:
+def _memory_limit() -> int:
     """Return the least of the machine's memory, a container's limit and the process's own."""
     if sys.platform == "win32":
         return _ASSUMED_MEMORY

@@ -50,25 +50,25 @@ def by_inversion(request: Request, stretch: Stretch, rng: np.random.Generator) -
     number = request.realizations
     if request.n is not None:
         counts = np.full(number, request.n)
-        return with_counts(stretch, counts, rng)
+        return _with_counts(stretch, counts, rng)
 
     if request.at_least_one:
-        counts = positive_counts(stretch.mass, number, rng)
-        return with_counts(stretch, counts, rng)
+        counts = _positive_counts(stretch.mass, number, rng)
+        return _with_counts(stretch, counts, rng)
 
     if request.common or request.antithetic:
-        return synchronized(stretch, number, rng, request.antithetic)
+        return _synchronized(stretch, number, rng, request.antithetic)
 
-    return independent(stretch, number, rng, number * stretch.mass)
+    return _independent(stretch, number, rng, number * stretch.mass)
 
 
 def by_thinning(
     number: int, rate: Rate, mass: float, bound: Rate, candidates: Stretch, rng: np.random.Generator
 ) -> Sample:
     """Simulate `rate`, whose integral is `mass`, by thinning `candidates` of rate `bound`."""
-    check_effort(number * candidates.mass)
-    accept = acceptance_test(rate, bound, rng)
-    return independent(candidates, number, rng, number * mass, accept)
+    _check_effort(number * candidates.mass)
+    accept = _acceptance_test(rate, bound, rng)
+    return _independent(candidates, number, rng, number * mass, accept)
 
 
 def like_design(
@@ -90,7 +90,7 @@ def like_design(
         # Each system is followed to its first event, if it has one.
         chances = -np.expm1(-masses)
         counts = rng.binomial(design.sizes, chances)
-        levels = first_events(masses.repeat(counts), counts.sum(), rng)
+        levels = _first_events(masses.repeat(counts), counts.sum(), rng)
     levels += at_starts.repeat(counts)
 
     # A process that is zero throughout has no inverse to call.
@@ -164,7 +164,7 @@ class Stretch(NamedTuple):
         out.clip(earliest, self.end, out=out)
 
 
-def independent(
+def _independent(
     stretch: Stretch,
     number: int,
     rng: np.random.Generator,
@@ -205,7 +205,7 @@ def independent(
     return values[:n_values], offsets
 
 
-def synchronized(
+def _synchronized(
     stretch: Stretch, number: int, rng: np.random.Generator, antithetic: bool
 ) -> Sample:
     """Simulate so that gap j of realization i comes from the same uniform in every process.
@@ -215,13 +215,13 @@ def synchronized(
     # Count first and replay from the same seed, so that nothing larger than the output is held.
     seed = rng.integers(2**63, size=4)
     offsets = np.zeros(number + 1, np.intp)
-    for block in _is_one_record(stretch.mass, number, seed, antithetic):
+    for block in _side_by_side(stretch.mass, number, seed, antithetic):
         offsets[1:] += (block < stretch.mass).sum(axis=0)
     np.cumsum(offsets, out=offsets)
 
     values = np.empty(offsets[-1])
     earlier_rows = 0
-    for block in _is_one_record(stretch.mass, number, seed, antithetic):
+    for block in _side_by_side(stretch.mass, number, seed, antithetic):
         row, realization = np.nonzero(block < stretch.mass)
         times = np.empty(row.size)
         stretch.place(block[row, realization], times)
@@ -230,7 +230,7 @@ def synchronized(
     return values, offsets
 
 
-def with_counts(stretch: Stretch, counts: Ints, rng: np.random.Generator) -> Sample:
+def _with_counts(stretch: Stretch, counts: Ints, rng: np.random.Generator) -> Sample:
     """Simulate realizations with given counts; their unit-rate events are sorted uniforms."""
     offsets = np.append(0, np.cumsum(counts))
     values = rng.random(offsets[-1])
@@ -252,14 +252,14 @@ def with_counts(stretch: Stretch, counts: Ints, rng: np.random.Generator) -> Sam
     return values, offsets
 
 
-def positive_counts(mass: float, number: int, rng: np.random.Generator) -> Ints:
+def _positive_counts(mass: float, number: int, rng: np.random.Generator) -> Ints:
     """Draw Poisson counts given that each is at least 1: the first event, then those after it."""
-    first = first_events(mass, number, rng)
+    first = _first_events(mass, number, rng)
     remaining = np.maximum(mass - first, 0)
     return 1 + rng.poisson(remaining)
 
 
-def first_events(mass: float | Floats, number: int, rng: np.random.Generator) -> Floats:
+def _first_events(mass: float | Floats, number: int, rng: np.random.Generator) -> Floats:
     """Draw the first event of a unit-rate process, given that it comes before `mass`."""
     # Invert the exponential distribution cut off at `mass`. This form is accurate for a tiny one.
     return -np.log1p(rng.random(number) * np.expm1(-mass))
@@ -342,7 +342,7 @@ def _counts_after(cuts: Ints, size: int) -> Ints:
     return np.append(cuts[1:], size) - cuts
 
 
-def _is_one_record(length: float, number: int, seed: Any, antithetic: bool) -> Iterator[Floats]:
+def _side_by_side(length: float, number: int, seed: Any, antithetic: bool) -> Iterator[Floats]:
     """Yield blocks of unit-rate events, a column for each realization, until all pass `length`.
 
     Uniforms are drawn row by row, so which one makes which gap does not depend on `length`.
@@ -443,7 +443,7 @@ def check_bound(rate: Rate, bound: Rate, breaks: Floats) -> None:
         _require_below(t, rate(t), bound(t))
 
 
-def acceptance_test(rate: Rate, bound: Rate, rng: np.random.Generator) -> Callable[[Floats], Any]:
+def _acceptance_test(rate: Rate, bound: Rate, rng: np.random.Generator) -> Callable[[Floats], Any]:
     """Return a function that marks each candidate with probability rate / bound."""
 
     def accept(candidates: Floats) -> Any:
@@ -462,7 +462,7 @@ def acceptance_test(rate: Rate, bound: Rate, rng: np.random.Generator) -> Callab
     return accept
 
 
-def check_effort(candidates: float) -> None:
+def _check_effort(candidates: float) -> None:
     """Refuse a bound so loose that thinning would all but never finish."""
     if candidates > _MOST_CANDIDATES:
         raise InputError(

@@ -45,7 +45,7 @@ class MonotonePolynomial(Frozen):
         self._set(chebyshev=chebyshev)
         check_degree(self.degree, "The degree")
 
-        angles, slopes = turning_points(self._slope)
+        angles, slopes = _turning_points(self._slope)
         lowest = slopes.argmin()
         if slopes[lowest] < -_ROUNDING:
             x = (1 + np.cos(angles[lowest])) / 2
@@ -94,13 +94,13 @@ class MonotonePolynomial(Frozen):
         x = np.clip(x, 0.0, 1.0)
         if self.degree == 1:
             return x
-        bend = x * (1 - x) * evaluate(self.chebyshev, x)
+        bend = x * (1 - x) * _evaluate(self.chebyshev, x)
         return np.clip(x + bend, 0.0, 1.0)
 
     def derivative(self, x: Any) -> Any:
         """Return R′(x); beyond [0, 1], the value at the nearer end."""
         x = np.clip(x, 0.0, 1.0)
-        return np.maximum(evaluate(self._slope, x), 0.0)
+        return np.maximum(_evaluate(self._slope, x), 0.0)
 
     def __repr__(self) -> str:
         return f"MonotonePolynomial of degree {self.degree}"
@@ -108,10 +108,10 @@ class MonotonePolynomial(Frozen):
     @cached_property
     def _slope(self) -> Floats:
         """R′, as a Chebyshev series."""
-        return slope_series(self.chebyshev)
+        return _slope_series(self.chebyshev)
 
 
-def known_to_rise(chebyshev: Floats) -> MonotonePolynomial:
+def _known_to_rise(chebyshev: Floats) -> MonotonePolynomial:
     """Adopt coefficients whose slope has just been checked, without checking it again."""
     # Build it as unpickling does, which skips the constructor and its search for roots.
     curve = MonotonePolynomial.__new__(MonotonePolynomial)
@@ -121,7 +121,7 @@ def known_to_rise(chebyshev: Floats) -> MonotonePolynomial:
 
 def identity() -> MonotonePolynomial:
     """Return R(x) = x."""
-    return known_to_rise(np.empty(0))
+    return _known_to_rise(np.empty(0))
 
 
 def third_derivative_bound(curve: MonotonePolynomial) -> float:
@@ -139,7 +139,7 @@ def log_slope_sums(curves: Sequence[MonotonePolynomial], x: Floats) -> Floats:
         series[row, : curve.degree] = curve._slope
 
     sums = np.zeros(len(curves))
-    for _, basis in bases(x, size):
+    for _, basis in _bases(x, size):
         slopes = np.maximum(series @ basis, _LEAST_SLOPE)
         sums += np.log(slopes, out=slopes).sum(axis=1)
     return sums
@@ -209,9 +209,9 @@ class MonotoneLeastSquares:
         size = degree - 1
         whiten = self._whiten[:size, :size]
         unconstrained = whiten @ self._target[:size]
-        if surely_positive(slope_series(unconstrained)):
-            return known_to_rise(unconstrained)
-        return known_to_rise(_nearest_rising(unconstrained, whiten))
+        if _surely_positive(_slope_series(unconstrained)):
+            return _known_to_rise(unconstrained)
+        return _known_to_rise(_nearest_rising(unconstrained, whiten))
 
     def sse(self, curve: MonotonePolynomial) -> float:
         """Return the sum of squared errors of a curve of at most `max_degree`."""
@@ -225,7 +225,7 @@ class MonotoneLeastSquares:
 def _gram_matrix(x: Floats, y: Floats, max_degree: int) -> Floats:
     """Return the sums of products of the terms x (1 − x) Tⱼ and, last, the response y − x."""
     gram = np.zeros((max_degree, max_degree))
-    for chunk, rows in bases(x, max_degree):
+    for chunk, rows in _bases(x, max_degree):
         rows *= x[chunk] * (1 - x[chunk])
 
         # The basis has one row more than there are terms, which the response takes over.
@@ -238,7 +238,7 @@ def _whitened(mean_products: Floats) -> tuple[Floats, Floats]:
     """Return W and b such that, with c = W z, the mean squared error is |z − b|² + a constant."""
     from scipy.linalg.lapack import dtrtri
 
-    slopes = slope_matrix(len(mean_products))
+    slopes = _slope_matrix(len(mean_products))
     normal_matrix = mean_products[:-1, :-1] + _RIDGE * slopes.T @ slopes
 
     # W is the inverse of the upper Cholesky factor.
@@ -254,7 +254,7 @@ def _nearest_rising(unconstrained: Floats, whiten: Floats) -> Floats:
     held = np.linspace(0, np.pi, _HELD_PER_DEGREE * degree + 1)
 
     best = unconstrained
-    angles, slopes = turning_points(slope_series(best))
+    angles, slopes = _turning_points(_slope_series(best))
     depth = -slopes.min()
     for _ in range(_MOST_ROUNDS):
         if depth < _TOLERANCE:
@@ -266,7 +266,7 @@ def _nearest_rising(unconstrained: Floats, whiten: Floats) -> Floats:
         added = (dips + distances * _AROUND_A_DIP).ravel()
 
         # There the slope is 1 + rows @ c, and a shift z in c = unconstrained + W z costs |z|².
-        rows = cosines(np.append(held, added), degree) @ slope_matrix(degree)
+        rows = _cosines(np.append(held, added), degree) @ _slope_matrix(degree)
         shortfalls = -1 - rows @ unconstrained
         shift, binding = _shortest_solution(rows @ whiten, shortfalls)
         trial = unconstrained + whiten @ shift
@@ -275,7 +275,7 @@ def _nearest_rising(unconstrained: Floats, whiten: Floats) -> Floats:
         added_binding = binding[held.size :]
         held = np.append(held, added[added_binding])
 
-        angles, slopes = turning_points(slope_series(trial))
+        angles, slopes = _turning_points(_slope_series(trial))
         if -slopes.min() < depth:
             best = trial
             depth = -slopes.min()
@@ -317,19 +317,19 @@ SLOPE_MARGIN = 1e-12
 
 _CHUNK = 8192  # Points at a time: a basis of this size stays in the processor's cache.
 _NEGLIGIBLE = 1e-11  # Last terms below this share of the largest are dropped to find roots.
-_ANGLES_PER_TERM = 16  # How finely `surely_positive` samples a series.
+_ANGLES_PER_TERM = 16  # How finely `_surely_positive` samples a series.
 _X_TIMES_ONE_MINUS_X = (0.125, 0.0, -0.125)  # As a series: (T₀ − T₂) / 8.
 
 
-def evaluate(series: Floats, x: Any) -> Any:
+def _evaluate(series: Floats, x: Any) -> Any:
     """Return the values of a series at `x`."""
     if np.size(x) <= _CHUNK:
         return cheb.chebval(2 * x - 1, series)
-    parts = [series @ basis for _, basis in bases(x.ravel(), series.size)]
+    parts = [series @ basis for _, basis in _bases(x.ravel(), series.size)]
     return np.concatenate(parts).reshape(x.shape)
 
 
-def bases(x: Floats, size: int) -> Iterator[tuple[slice, Any]]:
+def _bases(x: Floats, size: int) -> Iterator[tuple[slice, Any]]:
     """Yield each chunk of `x` with T₀, T₁, ... there, one row for each."""
     for begin in range(0, x.size, _CHUNK):
         chunk = slice(begin, begin + _CHUNK)
@@ -337,21 +337,21 @@ def bases(x: Floats, size: int) -> Iterator[tuple[slice, Any]]:
         yield chunk, basis.T
 
 
-def cosines(angles: Floats, size: int) -> Floats:
+def _cosines(angles: Floats, size: int) -> Floats:
     """Return T₀, T₁, ... at some angles, one column for each."""
     return np.cos(angles[:, None] * np.arange(size))
 
 
-def slope_series(chebyshev: Floats) -> Floats:
+def _slope_series(chebyshev: Floats) -> Floats:
     """Return R′ as a series, given the cⱼ of R."""
     degree = chebyshev.size + 1
-    series = slope_matrix(degree) @ chebyshev
+    series = _slope_matrix(degree) @ chebyshev
     series[0] += 1
     return series
 
 
 @cache
-def slope_matrix(degree: int) -> Floats:
+def _slope_matrix(degree: int) -> Floats:
     """Return the matrix that takes the cⱼ to the series of R′ − 1."""
     matrix = np.zeros((degree, degree - 1))
     for j, unit in enumerate(np.eye(degree - 1)):
@@ -361,7 +361,7 @@ def slope_matrix(degree: int) -> Floats:
     return matrix
 
 
-def surely_positive(series: Floats) -> bool:
+def _surely_positive(series: Floats) -> bool:
     """Try a cheap proof that a series is positive. False means only that the proof failed."""
     values = _even_cosines(series.size) @ series
 
@@ -372,7 +372,7 @@ def surely_positive(series: Floats) -> bool:
     return bool(values.min() > sag + SLOPE_MARGIN)
 
 
-def turning_points(series: Floats) -> tuple[Floats, Floats]:
+def _turning_points(series: Floats) -> tuple[Floats, Floats]:
     """Return angles that include every extreme of a series, and its values there."""
     derivative = _derivative_matrix(series.size) @ series
 
@@ -386,14 +386,14 @@ def turning_points(series: Floats) -> tuple[Floats, Floats]:
 
     inside = roots[np.abs(roots) < 1]
     angles = np.arccos(np.append(inside, (-1.0, 1.0)))
-    values = cosines(angles, series.size) @ series
+    values = _cosines(angles, series.size) @ series
     return angles, values
 
 
 @cache
 def _even_cosines(size: int) -> Floats:
     angles = np.linspace(0, np.pi, _ANGLES_PER_TERM * size)
-    return cosines(angles, size)
+    return _cosines(angles, size)
 
 
 @cache

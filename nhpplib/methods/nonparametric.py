@@ -140,12 +140,12 @@ class NonparametricFit(Fit):
         times = np.sort(times, kind="stable")  # This kind is quick if they are sorted already.
 
         breaks = times_inside(self, as_floats(breaks, "breaks"), "breaks")
-        breaks = merge_breaks(breaks.reshape(-1, 2), times)
-        check_gaps_are_breaks(exposure, breaks)
+        breaks = _merge_breaks(breaks.reshape(-1, 2), times)
+        _check_gaps_are_breaks(exposure, breaks)
 
         knots, levels = _corners(times, exposure)
         if breaks.size:
-            knots, levels = flatten_breaks(knots, levels, breaks, break_method, exposure.edges)
+            knots, levels = _flatten_breaks(knots, levels, breaks, break_method, exposure.edges)
 
         self._set(times=times, exposure=exposure, breaks=breaks, break_method=break_method)
         self._set(knots=knots, levels=levels, count=times.size, n_parameters=times.size)
@@ -344,7 +344,7 @@ def _running_sum(values: Floats) -> Floats:
 # --------------------------------------------------------------------------------------------------
 
 
-def merge_breaks(breaks: Floats, times: Floats) -> Floats:
+def _merge_breaks(breaks: Floats, times: Floats) -> Floats:
     """Check the breaks against the sorted event times, sort them, and join those that touch."""
     merged: list[list[float]] = []
     for a, b in sorted(breaks.tolist()):
@@ -357,7 +357,7 @@ def merge_breaks(breaks: Floats, times: Floats) -> Floats:
     return np.array(merged).reshape(-1, 2)
 
 
-def check_gaps_are_breaks(exposure: Exposure, breaks: Floats) -> None:
+def _check_gaps_are_breaks(exposure: Exposure, breaks: Floats) -> None:
     """Refuse a stretch that nobody observed, unless it lies within a break."""
     a, b = breaks.T
     for start, end in exposure.gaps:
@@ -371,7 +371,7 @@ def check_gaps_are_breaks(exposure: Exposure, breaks: Floats) -> None:
             )
 
 
-def flatten_breaks(
+def _flatten_breaks(
     knots: Floats, levels: Floats, breaks: Floats, method: str, edges: Floats
 ) -> tuple[Floats, Floats]:
     """Add a corner at each end of each break, at a level that makes the break flat."""

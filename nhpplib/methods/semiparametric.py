@@ -104,7 +104,7 @@ def fit_semiparametric(
     max_degree = check_degree(max_degree, "max_degree")
 
     events = placed(events)
-    points = cumulative_points(events)
+    points = _cumulative_points(events)
     if degree is None:
         return _fit_and_choose(events, points, criterion, significance, max_degree)
 
@@ -115,7 +115,7 @@ def fit_semiparametric(
             f"but there are {points.highest_degree - 1}; lower the degree, or leave it to be "
             "chosen."
         )
-    return fit_at_degree(events, points, degree)
+    return _fit_at_degree(events, points, degree)
 
 
 def _fit_and_choose(
@@ -132,10 +132,10 @@ def _fit_and_choose(
     problem = MonotoneLeastSquares(points.x, points.shares, max_degree=pilot_top)
 
     if criterion in ("bic", "aic"):
-        shape, trials = choose_by_information(problem, points, events.exposure, top, criterion)
+        shape, trials = _choose_by_information(problem, points, events.exposure, top, criterion)
     else:
         as_printed = criterion == "printed_test"
-        degree, trials = choose_by_test(points, top, significance, as_printed)
+        degree, trials = _choose_by_test(points, top, significance, as_printed)
         shape = problem.fit(degree)
 
     pilot_degree = min(shape.degree + _SPARE_DEGREES, pilot_top, points.highest_degree)
@@ -145,7 +145,7 @@ def _fit_and_choose(
     return with_log_likelihood(fit, events)
 
 
-def fit_at_degree(events: Events, points: Points, degree: int) -> SemiparametricFit:
+def _fit_at_degree(events: Events, points: Points, degree: int) -> SemiparametricFit:
     """Fit the points of some events, at a degree that they determine."""
     problem = MonotoneLeastSquares(points.x, points.shares, max_degree=degree)
     shape = problem.fit(degree)
@@ -169,7 +169,7 @@ class Points(NamedTuple):
     highest_degree: int
 
 
-def cumulative_points(events: Events) -> Points:
+def _cumulative_points(events: Events) -> Points:
     """Return each event's scaled time, and the share of the events that has come by then."""
     exposure = events.exposure
     _require_observed(exposure)
@@ -194,7 +194,7 @@ def cumulative_points(events: Events) -> Points:
     return Points(x, shares, highest_degree)
 
 
-def mean_systems(shape: MonotonePolynomial, exposure: Exposure) -> float:
+def _mean_systems(shape: MonotonePolynomial, exposure: Exposure) -> float:
     """Return ∫ k dR, the number of systems observed, averaged with the rate as weight."""
     if len(exposure) == 1:
         return float(exposure.at_risk[0])
@@ -286,7 +286,7 @@ _LEAST_SSE = 1e-100  # Stands in for zero under a logarithm.
 _RIGHT_ANGLE = np.pi / 2  # The value of arcsin √w at w = 1.
 
 
-def choose_by_information(
+def _choose_by_information(
     problem: MonotoneLeastSquares, points: Points, exposure: Exposure, top: int, criterion: str
 ) -> tuple[MonotonePolynomial, Trials]:
     """Minimize −2 log L + penalty × degree, over the degrees up to `top`.
@@ -333,7 +333,7 @@ def choose_by_information(
     return shapes[best], trials
 
 
-def choose_by_test(
+def _choose_by_test(
     points: Points, top: int, significance: float, as_printed: bool
 ) -> tuple[int, Trials]:
     """Raise the degree while −m log(SSEᵣ / SSEᵣ₋₁) is significant as a χ²(1) (Section 3.1)."""
@@ -381,7 +381,7 @@ def _log_likelihoods(
     # The rate is its mean times R′, so Σ log λ(tᵢ) − m = Σ log R′(xᵢ) + m (log mean − 1).
     likelihoods = []
     for shape, log_slopes in zip(shapes, log_slope_sums(shapes, points.x), strict=True):
-        mean_rate = max(m, 1) / mean_systems(shape, exposure) / span
+        mean_rate = max(m, 1) / _mean_systems(shape, exposure) / span
         likelihoods.append(log_slopes + m * (np.log(mean_rate) - 1))
     return likelihoods
 
@@ -465,7 +465,7 @@ class SemiparametricFit(BootstrapFit):
             own_log_likelihood=own_log_likelihood,
             start=float(exposure.edges[0]),
             end=float(exposure.edges[-1]),
-            total=count / mean_systems(shape, exposure),
+            total=count / _mean_systems(shape, exposure),
             n_parameters=shape.degree,  # The total, and all the coefficients but one.
         )
 
@@ -524,9 +524,9 @@ class SemiparametricFit(BootstrapFit):
 
     def _refit(self, events: Events) -> SemiparametricFit:
         events = placed(events)
-        points = cumulative_points(events)
+        points = _cumulative_points(events)
         degree = min(self.degree, points.highest_degree)
-        return fit_at_degree(events, points, degree)
+        return _fit_at_degree(events, points, degree)
 
     def _shape_parameters(self, fit: SemiparametricFit) -> list[Estimate]:
         if self.degree == 1:  # Then R(x) = x, and nothing was estimated.

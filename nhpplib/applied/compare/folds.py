@@ -147,10 +147,10 @@ def _forecast(fit: Process, fold: Fold, edges: Floats) -> Floats:
 
     running = fold.test.exposure.integral(edges, cumulative)
     fitted = np.maximum(np.diff(running), 0)
-    return forecast_counts(fold, fitted, time_in_cells(fold.test, edges))
+    return _forecast_counts(fold, fitted, time_in_cells(fold.test, edges))
 
 
-def forecast_counts(fold: Fold, fitted: Floats, watched: Floats) -> Floats:
+def _forecast_counts(fold: Fold, fitted: Floats, watched: Floats) -> Floats:
     """Return the held-out counts to expect in cells, given the fit's and the time `watched`.
 
     They come from the fit with one more event spread evenly, so that no count is impossible.
@@ -247,7 +247,7 @@ def score_counts(fit: Process, fold: Fold) -> Floats:
     assert intervals is not None
     sizes = fold.test.sizes[intervals.owners]
     rises = fit.cumulative(intervals.ends) - fit.cumulative(intervals.starts)
-    means = forecast_counts(fold, sizes * np.maximum(rises, 0), sizes * intervals.widths)
+    means = _forecast_counts(fold, sizes * np.maximum(rises, 0), sizes * intervals.widths)
     return np.append(intervals.counts * np.log(means) - means, 0.0)
 
 

@@ -62,7 +62,7 @@ class Comparison(Frozen):
 
         rows = rank(scores, fits, evidence)
         if len(rows) > 1:
-            notes = [*notes, describe_choice(rows, fits, evidence)]
+            notes = [*notes, _describe_choice(rows, fits, evidence)]
         for method in METHODS:
             if method.name in reasons:
                 rows.append(Row(method.name, note=reasons[method.name]))
@@ -260,7 +260,7 @@ def rank(
     return rows
 
 
-def describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
+def _describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
     """Say which of the rules in `_choose` gave this ranking."""
     top = next(row.method for row in rows if row.behind == 0)
     if fits[top].has_closed_hours:

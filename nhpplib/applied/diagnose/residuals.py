@@ -59,7 +59,7 @@ class Residuals:
             TIMES: _largest_miss(rescaled, total),
             TREND: _laplace(rescaled / total),
             CYCLE: self._cycle(model, events),
-            OVER_TIME: dispersion(counts, expected),
+            OVER_TIME: _dispersion(counts, expected),
         }
 
     def block_counts(self, model: Process, events: Events) -> tuple[Floats, Floats]:
@@ -87,7 +87,7 @@ class Residuals:
 def separate(model: Process, events: Events) -> dict[str, Measure]:
     """Measure each realization by itself, since pooling many would hide their bursts."""
     rescaled, expected = end_to_end(model, events)
-    between = dispersion(events.counts.astype(float), expected)
+    between = _dispersion(events.counts.astype(float), expected)
     if rescaled.size < _FEWEST_GAPS:
         return {BETWEEN: between, GAPS: Measure(), SERIAL: Measure(), NEIGHBOURS: Measure()}
 
@@ -174,7 +174,7 @@ def _laplace(shares: Floats) -> Measure:
     return Measure(drift * np.sqrt(12 * n), 12 * drift)
 
 
-def dispersion(counts: Floats, expected: Floats) -> Measure:
+def _dispersion(counts: Floats, expected: Floats) -> Measure:
     """Return the score of Dean and Lawless (1989), and the ratio of variance to mean."""
     squares = ((counts - expected) ** 2).sum()
     variance = max(2 * float(expected @ expected), _TINY)
@@ -228,10 +228,10 @@ class CountResiduals(Residuals):
         by_slot = added_up(self._slot)
         return {
             RUNNING: _largest_miss_of_counts(*by_slot),
-            INTERVALS: dispersion(counts, expected),
+            INTERVALS: _dispersion(counts, expected),
             ADJACENT: self._correlation(counts - expected, expected),
-            OVER_TIME: dispersion(*added_up(self._block)),
-            BETWEEN: dispersion(*added_up(self.intervals.owners)),
+            OVER_TIME: _dispersion(*added_up(self._block)),
+            BETWEEN: _dispersion(*added_up(self.intervals.owners)),
             TREND: _laplace_of_counts(*by_slot),
             CYCLE: self._cycle(model, events),
         }

@@ -84,9 +84,9 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
     needs_curve = trend in CURVES or not events.replaced
     detect = isinstance(periods, str) and periods == "auto"
     if detect:
-        periods = () if needs_curve else detected_periods(events, step, notes)
+        periods = () if needs_curve else _detected_periods(events, step, notes)
     lost_cycle = bool(notes)
-    periods = usable_periods(periods, events, step, notes)
+    periods = _usable_periods(periods, events, step, notes)
     if needs_curve and (periods or trend == "level"):
         raise InputError(
             "A power law or a log-linear rate has no cycles, and systems that are not replaced "
@@ -107,7 +107,7 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
             return Forecast(outlook, trend, notes, int(systems.sum()), row)
 
     if detect and not periods:
-        periods = assumed_week(events, step, notes)
+        periods = _assumed_week(events, step, notes)
     return _level_forecast(events, end, periods, step, notes)
 
 
@@ -288,7 +288,7 @@ _WEEKS_TO_DETECT = 4
 _MOST_CYCLES = 100_000
 
 
-def detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
+def _detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
     """Return the cycles that the events show, and note any that is left out."""
     span = events.end - events.start
     found = _search(events)
@@ -340,7 +340,7 @@ def _search(events: Events) -> Periods:
     return tuple(kept) or found
 
 
-def assumed_week(events: Events, step: float, notes: list[str]) -> Periods:
+def _assumed_week(events: Events, step: float, notes: list[str]) -> Periods:
     """Return the week for a few weeks of daily totals, in which it can seldom be detected."""
     if events.clock is None:
         return ()
@@ -360,7 +360,7 @@ def _is_week(period: float, periods: list[float]) -> bool:
     return is_among(period / 7, tuple(periods))
 
 
-def usable_periods(periods: Any, events: Events, step: float, notes: list[str]) -> Periods:
+def _usable_periods(periods: Any, events: Events, step: float, notes: list[str]) -> Periods:
     """Return the periods that the record can show, longest first, and note the others."""
     span = events.end - events.start
     usable = []

@@ -171,7 +171,7 @@ class Growth(NamedTuple):
         at_starts = self.fit.cumulative(events.starts)
         at_ends = self.fit.cumulative(events.ends)
         past = events.sizes * (at_ends - at_starts)
-        variance = variance_between(events, past)
+        variance = _variance_between(events, past)
         if not variance:
             return np.zeros(distance.size)
 
@@ -181,12 +181,12 @@ class Growth(NamedTuple):
         running = np.append(0.0, np.cumsum(x * np.diff(levels)))
         sums = np.interp(at_ends, levels, running) - np.interp(at_starts, levels, running)
         sums *= events.sizes
-        pull = by_system(events, sums - past * sums.sum() / past.sum()) / self.information
+        pull = _by_system(events, sums - past * sums.sum() / past.sum()) / self.information
 
         # Its share of the past events, less its share of those to come.
         each = self.cumulative(events.ends + length) - self.cumulative(events.ends)
-        future = running_on(events) * each
-        surplus = by_system(events, past / past.sum() - future / future.sum())
+        future = _running_on(events) * each
+        surplus = _by_system(events, past / past.sum() - future / future.sum())
 
         # The sum over systems of (surplus + distance × pull)².
         squares = surplus @ surplus + 2 * distance * (surplus @ pull) + distance**2 * (pull @ pull)
@@ -238,7 +238,7 @@ def _factors(variances: Floats, futures: int, rng: np.random.Generator) -> Float
 _FEWEST_SYSTEMS = 5  # To measure how they differ.
 
 
-def running_on(events: Events) -> Ints:
+def _running_on(events: Events) -> Ints:
     """Return how many systems go on from the end of each realization."""
     systems = events.sizes if events.replaced else events.sizes - events.counts
 
@@ -259,13 +259,13 @@ def running_on(events: Events) -> Ints:
 
 def in_service(events: Events) -> tuple[Floats, Ints]:
     """Return the times at which the systems that go on were last seen, and how many at each."""
-    systems = running_on(events)
+    systems = _running_on(events)
     going_on = systems > 0
     ages, which = np.unique(events.ends[going_on], return_inverse=True)
     return ages, np.bincount(which, systems[going_on]).astype(np.intp)
 
 
-def by_system(events: Events, values: Floats) -> Floats:
+def _by_system(events: Events, values: Floats) -> Floats:
     """Add up a value of each realization over the pieces of each system's record."""
     if events.names is None:
         return values
@@ -274,10 +274,10 @@ def by_system(events: Events, values: Floats) -> Floats:
     return np.bincount(system, values).astype(float)
 
 
-def variance_between(events: Events, expected: Floats) -> float:
+def _variance_between(events: Events, expected: Floats) -> float:
     """Return the variance of the systems' own factors, from what each realization `expected`."""
-    counts = by_system(events, events.counts.astype(float))
-    means = by_system(events, expected)
+    counts = _by_system(events, events.counts.astype(float))
+    means = _by_system(events, expected)
     if not events.replaced or is_one_record(events) or means.size < _FEWEST_SYSTEMS:
         return 0.0
 

@@ -66,7 +66,7 @@ class Seasonal(NamedTuple):
 
 def fit_seasonal(history: History, periods: Periods) -> Seasonal:
     """Estimate the shapes, the level and the variances."""
-    shapes, held_out = fit_shapes(history, periods)
+    shapes, held_out = _fit_shapes(history, periods)
 
     # Each block's events, and what the shapes alone would give it.
     block = history.groups(history.middles, history.block)
@@ -226,16 +226,16 @@ class Shape(NamedTuple):
 
     def at(self, t: Floats) -> Floats:
         """Return the factor at each time."""
-        return self.factors[phases_of(t - self.origin, self.period, self.factors.size)]
+        return self.factors[_phases_of(t - self.origin, self.period, self.factors.size)]
 
 
-def phases_of(t: Floats, period: float, phases: int) -> Ints:
+def _phases_of(t: Floats, period: float, phases: int) -> Ints:
     """Return which of a cycle's equal parts holds each time."""
     parts = np.floor(t / period * phases)
     return parts.astype(np.intp) % phases
 
 
-def fit_shapes(history: History, periods: Periods) -> tuple[list[Shape], Floats]:
+def _fit_shapes(history: History, periods: Periods) -> tuple[list[Shape], Floats]:
     """Return the shapes, and their product in each cell when its own cycle is held out."""
     longest = max(periods, default=history.span)
     expected = history.time * _moving_average(history, longest)
@@ -286,7 +286,7 @@ def _fit_shape(
     history: History, expected: Floats, period: float, phases: int
 ) -> tuple[Shape, Floats]:
     """Return one shape, and its factor for each cell as estimated without that cell's fold."""
-    phase = phases_of(history.middles - history.origin, period, phases)
+    phase = _phases_of(history.middles - history.origin, period, phases)
 
     # Whole cycles are dealt into the folds in turn.
     elapsed = history.middles - history.middles[0]
@@ -489,10 +489,10 @@ def _average_rate(past: History, t: Floats, periods: Periods) -> Floats:
     """Return the mean rate so far in the same hour of the week, or what stands in for those."""
     cycle = average_cycle(past, periods)
     hours = max(round(cycle / past.scales[0]), 1)
-    phase = phases_of(past.middles - past.origin, cycle, hours)
+    phase = _phases_of(past.middles - past.origin, cycle, hours)
     counts = np.bincount(phase, past.counts, hours)
     time = np.bincount(phase, past.time, hours)
 
     rates = np.full(hours, counts.sum() / time.sum())  # For an hour that was never observed.
     np.divide(counts, time, out=rates, where=time > 0)
-    return rates[phases_of(t - past.origin, cycle, hours)]
+    return rates[_phases_of(t - past.origin, cycle, hours)]

@@ -75,7 +75,7 @@ def fit_overdispersion(
     means = cells.means(fit)
     is_open = _open_cells(cells, means, layout, notes)
     groups = _measurable_groups(cells, is_open, layout, notes)
-    check_absorption(fit, events, layout, groups, notes)
+    _check_absorption(fit, events, layout, groups, notes)
 
     # A fit that gives closed time some events is too low by as many in open time.
     counts = cells.counts[is_open]
@@ -263,7 +263,7 @@ class TooFlexibleError(InputError):
     """The fit follows the very variation that is to be measured around it."""
 
 
-def check_absorption(
+def _check_absorption(
     fit: Process, events: Events, layout: Layout, groups: dict[str, Ints], notes: list[str]
 ) -> None:
     """Refuse a fit that would absorb most of a variance, and note one that absorbs some."""

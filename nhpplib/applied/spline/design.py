@@ -83,14 +83,14 @@ class Layout(Frozen):
 
         terms: dict[float | None, list[Term]] = {None: []}
         if trend_size:
-            terms[None].append(trend_term(trend_size))
+            terms[None].append(_trend_term(trend_size))
         for period in sorted(self.periods):
-            terms[period] = [cycle_term(f"cycle_{period:.6g}", size_of[period])]
+            terms[period] = [_cycle_term(f"cycle_{period:.6g}", size_of[period])]
 
         if pair := week_and_day(self.periods):
             week, day = pair
             size = min(_WEEKDAY_SIZE, size_of[day])
-            terms[week].append(weekday_term(round(week / day), size))
+            terms[week].append(_weekday_term(round(week / day), size))
         return terms
 
     @cached_property
@@ -219,7 +219,7 @@ class Term(NamedTuple):
     is_local: bool = False  # Whether they belong to parts of one curve, and may be made equal.
 
 
-def trend_term(size: int) -> Term:
+def _trend_term(size: int) -> Term:
     """Return a curve over the window, which the penalty pulls towards a straight line."""
     contrasts = np.diff(np.eye(size), n=2, axis=0)
     shares = _local_shares(size, len(contrasts), cyclic=False)
@@ -227,7 +227,7 @@ def trend_term(size: int) -> Term:
     return Term("trend", partial(_open_basis, size), contrasts, shares, is_slow, is_local=True)
 
 
-def cycle_term(name: str, size: int) -> Term:
+def _cycle_term(name: str, size: int) -> Term:
     """Return a curve that ends as it begins, which the penalty pulls towards a constant."""
     shares = _local_shares(size, size, cyclic=True)
     is_slow = (False,) * shares.shape[1]
@@ -235,7 +235,7 @@ def cycle_term(name: str, size: int) -> Term:
     return Term(name, basis, _cyclic_differences(size), shares, is_slow, is_local=True)
 
 
-def weekday_term(days: int, size: int) -> Term:
+def _weekday_term(days: int, size: int) -> Term:
     """Return each weekday's departure from the common day, in level and in shape.
 
     Each shape has its own smoothing parameter, so days that are alike shrink to the common day

@@ -100,11 +100,11 @@ def fit_spline(events: Events, periods: Any = (), *, trend: bool = True) -> Spli
     sizes = [trend_size, *_cycle_sizes(events, periods)]
     layout = Layout(breaks, numbers, periods, sizes, events.clock)
 
-    data, closures = count_in_bins(events, layout)
+    data, closures = _count_in_bins(events, layout)
     dispersion = find_dispersion(events, periods, layout.middles, data.counts, data.observed)
     rough, smoothing, _ = choose_smoothing(data, dispersion)
     coefficients = maximize(data, penalty_matrix(layout.terms, smoothing), rough)
-    return finish(events, data, closures, coefficients, smoothing, dispersion)
+    return _finish(events, data, closures, coefficients, smoothing, dispersion)
 
 
 def _as_periods(periods: Any, events: Events) -> Periods:
@@ -217,7 +217,7 @@ class SplineFit(StepRate, Fit):
             own_log_likelihood=own_log_likelihood,
         )
         rates = np.exp(layout.design.times(self.coefficients))
-        rates[is_closed(layout, self.closures, layout.middles)] = 0
+        rates[_is_closed(layout, self.closures, layout.middles)] = 0
         super().__init__(layout.edges, rates, clock=layout.clock)
 
     @cached_property
@@ -269,9 +269,9 @@ class SplineFit(StepRate, Fit):
         if not (same_breaks and same_numbers and events.clock == self.clock):
             layout = Layout(breaks, numbers, self.periods, layout.sizes, events.clock)
 
-        data, closures = count_in_bins(events, layout)
+        data, closures = _count_in_bins(events, layout)
         coefficients = maximize(data, self._penalty, self.coefficients, self._covariance)
-        return finish(events, data, closures, coefficients, self.smoothing, self.dispersion)
+        return _finish(events, data, closures, coefficients, self.smoothing, self.dispersion)
 
     def _band(self, t: Floats, level: float, resampling: Resampling) -> Limits:
         cumulative = np.asarray(self.cumulative(t))
@@ -357,10 +357,10 @@ def rate_at_any_time(fit: SplineFit, t: Floats) -> Floats:
     counts says nothing of the rate within their intervals, so ask for it at their middles.
     """
     rates = np.exp(Design(fit.layout, t).times(fit.coefficients))
-    return np.where(is_closed(fit.layout, fit.closures, t), 0.0, rates)
+    return np.where(_is_closed(fit.layout, fit.closures, t), 0.0, rates)
 
 
-def count_in_bins(events: Events, layout: Layout) -> tuple[Binned, Floats]:
+def _count_in_bins(events: Events, layout: Layout) -> tuple[Binned, Floats]:
     """Return the binned events, with closed hours counted as unobserved, and those closures."""
     if events.values.size == 0:
         raise InputError("There are no events, and a spline needs some; use fit_steps(events, 1).")
@@ -374,12 +374,12 @@ def count_in_bins(events: Events, layout: Layout) -> tuple[Binned, Floats]:
         counts[nearest] += counts[stray]
         counts[stray] = 0
 
-    closures = find_closures(layout, counts, observed)
-    observed[is_closed(layout, closures, layout.middles)] = 0
+    closures = _find_closures(layout, counts, observed)
+    observed[_is_closed(layout, closures, layout.middles)] = 0
     return Binned(layout, counts, observed), closures
 
 
-def finish(
+def _finish(
     events: Events,
     data: Binned,
     closures: Floats,
@@ -423,7 +423,7 @@ _SHORTEST_DAILY = 0.04
 _SHORTEST_OTHER = 0.5
 
 
-def find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
+def _find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     """Return a row for each closure: its period, its first place in the cycle, and how many."""
     closures = np.empty((0, 3))
 
@@ -431,7 +431,7 @@ def find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     for period in sorted(layout.periods):
         if observed.sum() < _FEWEST_CYCLES * period:
             continue
-        still_open = observed * ~is_closed(layout, closures, layout.middles)
+        still_open = observed * ~_is_closed(layout, closures, layout.middles)
         place = layout.places(layout.middles, period)
         found = _empty_stretches(place, counts, still_open)
 
@@ -443,7 +443,7 @@ def find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     return closures
 
 
-def is_closed(layout: Layout, closures: Floats, t: Floats) -> np.ndarray:
+def _is_closed(layout: Layout, closures: Floats, t: Floats) -> np.ndarray:
     """Mark the times that fall in a closure."""
     closed = np.zeros(t.size, bool)
     for period in np.unique(closures[:, 0]):

@@ -56,7 +56,7 @@ def find_cycles(
     step: float = 0.0,
 ) -> list[Cycle]:
     """Return up to `most` cycles, strongest first. `step` is as in `find_periods`."""
-    limit = cycle_limit(events, min_period, step)
+    limit = _cycle_limit(events, min_period, step)
     distinct_times = 1 + np.count_nonzero(np.diff(events.times))
     if distinct_times < FEWEST_EVENTS or limit <= FEWEST_CYCLES:
         return []
@@ -102,7 +102,7 @@ def find_cycles(
     return cycles[:most]
 
 
-def cycle_limit(events: Events, min_period: Any, step: float = 0.0) -> float:
+def _cycle_limit(events: Events, min_period: Any, step: float = 0.0) -> float:
     """Return the most cycles in the window to look for."""
     span = events.end - events.start
     if min_period is not None:
@@ -357,7 +357,7 @@ def periodogram(events: Events, *, min_period: Any = None) -> Any:
     if count < FEWEST_EVENTS:
         raise InputError(f"A periodogram needs {FEWEST_EVENTS} events, not {count}.")
 
-    spectrum = trend_spectrum(placed(events), cycle_limit(events, min_period))
+    spectrum = trend_spectrum(placed(events), _cycle_limit(events, min_period))
     shown = spectrum.places >= FEWEST_CYCLES
     frequency = spectrum.places[shown] / (events.end - events.start)
     power = spectrum.power[shown]

@@ -25,7 +25,7 @@ class DegreeRule(NamedTuple):
         """Return the fits that were tried, and the index of the one chosen."""
         if self.criterion is None:
             return [solve(likelihood.basis.degree, None)], 0
-        return search_degrees(solve, likelihood, self.criterion, self.significance)
+        return _search_degrees(solve, likelihood, self.criterion, self.significance)
 
 
 class Solution(NamedTuple):
@@ -104,7 +104,7 @@ def highest_degree(count: int, cycles: int) -> int:
     return count - 2 * cycles - 2
 
 
-def search_degrees(
+def _search_degrees(
     solve: Solver, likelihood: Likelihood, criterion: str, significance: float = 0.1
 ) -> tuple[list[Maximum], int]:
     """Return the fits of degree 0, 1, ... that were tried, and the degree chosen.
@@ -141,7 +141,7 @@ def best_trend(
     frequencies = 2 * np.pi * np.array(places) / (events.end - events.start)
     degree = min(degree, highest_degree(events.values.size, len(places)))
     likelihood = Likelihood(events, frequencies, max(degree, 0))
-    trials, chosen = search_degrees(likelihood.maximize, likelihood, criterion)
+    trials, chosen = _search_degrees(likelihood.maximize, likelihood, criterion)
     return likelihood, trials[chosen]
 
 

@@ -121,15 +121,15 @@ def fit_eptf(
     if degree is None:
         rule = DegreeRule(criterion, significance)
         lowest = 0
-        highest = as_degree(max_degree, "max_degree")
+        highest = _as_degree(max_degree, "max_degree")
     else:
         rule = DegreeRule(None, significance)
-        lowest = highest = as_degree(degree, "degree")
+        lowest = highest = _as_degree(degree, "degree")
 
     # The periods. An unknown one starts at a peak of the periodogram.
     free_period = False
     if isinstance(periods, str) and periods == "auto":
-        check_count(count, lowest, cycles=1)
+        _check_count(count, lowest, cycles=1)
         periods = _starting_periods(events, harmonics, min_period)
         free_period = periods.size > 0
         if not free_period:
@@ -138,9 +138,9 @@ def fit_eptf(
     elif min_period is not None:
         raise InputError("min_period applies to periods='auto' only; leave it out.")
     else:
-        periods = with_harmonics(as_periods(periods, events.clock), harmonics)
+        periods = _with_harmonics(as_periods(periods, events.clock), harmonics)
 
-    check_count(count, lowest, periods.size)
+    _check_count(count, lowest, periods.size)
     highest = min(highest, highest_degree(count, periods.size))
     likelihood = Likelihood(events, 2 * np.pi / periods, highest)
 
@@ -386,7 +386,7 @@ def _starting_periods(events: Events, harmonics: Any, min_period: Any) -> Floats
         return np.array([])
     if harmonics is None:
         harmonics = cycles[0].strongest
-    return with_harmonics(np.array([cycles[0].period]), harmonics)
+    return _with_harmonics(np.array([cycles[0].period]), harmonics)
 
 
 def _richer_fit(solution: Solution, periods: Floats) -> EPTFFit | None:
@@ -452,7 +452,7 @@ _MOST_DEGREE = 30
 _SAME = 1e-12  # Periods that differ by this share are one period.
 
 
-def as_degree(value: Any, name: str) -> int:
+def _as_degree(value: Any, name: str) -> int:
     """Return a degree that can be fitted."""
     degree = as_count(value, name, 0)
     if degree > _MOST_DEGREE:
@@ -463,7 +463,7 @@ def as_degree(value: Any, name: str) -> int:
     return degree
 
 
-def check_count(count: int, degree: int, cycles: int) -> None:
+def _check_count(count: int, degree: int, cycles: int) -> None:
     """Refuse a model that has too many parameters for `count` events."""
     if degree > highest_degree(count, cycles):
         raise InputError(
@@ -473,7 +473,7 @@ def check_count(count: int, degree: int, cycles: int) -> None:
         )
 
 
-def with_harmonics(periods: Floats, harmonics: Any) -> Floats:
+def _with_harmonics(periods: Floats, harmonics: Any) -> Floats:
     """List each period and its harmonics. One that two periods share is listed once."""
     log_ratios = np.diff(np.log(np.sort(periods)))
     if (log_ratios < _SAME).any():

@@ -86,8 +86,8 @@ class Likelihood:
             ORDER * panels * 2**level * values_per_node,
             "The window holds too many cycles; are the periods in its unit?",
         )
-        edges = panel_edges(self.span, panels, self.basis.domain, level)
-        return weighted_rule(edges, self.events.exposure)
+        edges = _panel_edges(self.span, panels, self.basis.domain, level)
+        return _weighted_rule(edges, self.events.exposure)
 
     def maximize(self, degree: int, start: Maximum | None = None) -> Maximum:
         """Refine the quadrature until the maximum stays put; `start` may be of lower degree."""
@@ -106,11 +106,11 @@ class Likelihood:
             guess = initial if coarser is None else coarser.weights
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 rows, mass = self._design(level, initial.size)
-                found = climb(self.sums[: initial.size], rows, mass, guess)
+                found = _climb(self.sums[: initial.size], rows, mass, guess)
 
             # If the finer rule takes no step from the coarser one's maximum, both are right.
             if coarser and found and found.steps == 0:
-                found_maximum()
+                _found_maximum()
                 return Maximum(found.weights, found.log_likelihood, level)
 
             too_large = level > 0 and 2 * mass.size > _MOST_NODES
@@ -310,7 +310,7 @@ class Climb(NamedTuple):
     steps: int
 
 
-def climb(sums: Floats, rows: Floats, mass: Floats, weights: Floats) -> Climb | None:
+def _climb(sums: Floats, rows: Floats, mass: Floats, weights: Floats) -> Climb | None:
     """Maximize the log-likelihood, starting from `weights`; return None on divergence."""
     count = np.abs(sums).max()  # The constant term's sum, as no term exceeds 1 at an event.
     expected = mass * np.exp(weights @ rows)
@@ -374,7 +374,7 @@ _CARDINALS = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
 _TAILS = -legendre.legint(_CARDINALS, lbnd=1)
 
 
-def panel_edges(span: float, panels: float, domain: tuple[float, float], level: int) -> Floats:
+def _panel_edges(span: float, panels: float, domain: tuple[float, float], level: int) -> Floats:
     """Cut (0, span] into equal `panels`, finer around a narrow `domain`, halved `level` times."""
     edges = np.arange(panels + 1) * (span / panels)
 
@@ -403,7 +403,7 @@ def panel_edges(span: float, panels: float, domain: tuple[float, float], level: 
     return edges
 
 
-def weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+def _weighted_rule(edges: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
     """Return the nodes on each panel, and their mass: weights that include the exposure.
 
     A panel is cut only where the exposure passes a power of two. Smaller steps inside it are
@@ -485,7 +485,7 @@ def spend(values: int) -> None:
         raise InputError(_CUT_SHORT)
 
 
-def found_maximum() -> None:
+def _found_maximum() -> None:
     """Record that the work so far was not in vain."""
     allowance = _allowance.get()
     if allowance is not None:

@@ -66,7 +66,7 @@ class Cells(NamedTuple):
 
         # Where the weight was not raised, guess + correction is exactly count / weight.
         surplus = self.counts - self.weights * guess
-        correction = ratio_or_zero(surplus, self._raised_weights())
+        correction = _ratio_or_zero(surplus, self._raised_weights())
         rises = np.maximum(guess + correction, 0.0)
 
         levels = np.append(0.0, np.cumsum(rises))
@@ -91,7 +91,7 @@ class Cells(NamedTuple):
         return np.maximum(self.weights, _BARELY_WATCHED * heavier_neighbour)
 
 
-def ratio_or_zero(counts: Floats, exposure: Floats) -> Floats:
+def _ratio_or_zero(counts: Floats, exposure: Floats) -> Floats:
     """Divide counts by their exposure, giving 0 where there was none."""
     return counts / np.where(exposure > 0, exposure, np.inf)
 
@@ -194,7 +194,7 @@ def _best_by_bic(cells: Cells) -> MonotonePolynomial:
     fit_at = _least_squares(cells, HIGHEST_DEGREE)
 
     # No curve can beat the one that gives each cell its own rate.
-    own_rises = ratio_or_zero(cells.counts, cells.weights)
+    own_rises = _ratio_or_zero(cells.counts, cells.weights)
     ceiling = cells.log_likelihood(own_rises)
 
     # Several peaks may show only at a high degree, after a run of degrees that gain nothing.
@@ -298,7 +298,7 @@ def fit_interpolant(cells: Cells, strictness: float = 1.0) -> Process:
     # One rate for each block, and the level that they reach at each knot.
     block_counts = np.add.reduceat(cells.counts, cuts[:-1])
     block_watched = np.add.reduceat(watched, cuts[:-1])
-    rates = ratio_or_zero(block_counts, block_watched)
+    rates = _ratio_or_zero(block_counts, block_watched)
     levels = np.append(0.0, np.cumsum(rates * np.diff(knots)))
     total = levels[-1]
     if total == 0:

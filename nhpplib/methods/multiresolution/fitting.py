@@ -109,7 +109,7 @@ def fit_multiresolution(
     cycles = covering_cycles(events, periods, origin)
     folding = Folding(events, cycles)
     folding.require_observed()
-    curves, cells = backfit(folding, curve, given)
+    curves, cells = _backfit(folding, curve, given)
 
     fit = MultiresolutionFit(
         curves, cycles.origin, events.exposure, cells, curve, given, clock=events.clock
@@ -167,7 +167,7 @@ _MOST_PASSES = 40
 _SETTLED = 0.02  # Points have settled once they move by less than this many standard errors.
 
 
-def backfit(
+def _backfit(
     folding: Folding,
     kind: str,
     degrees: Degrees,
@@ -205,7 +205,7 @@ def backfit(
             settled_in_a_row += 1
         else:
             evidence = folding.discounted(i, cells[i])
-            curves[i] = fit_curve(evidence, kind, degrees[i], strictness)
+            curves[i] = _fit_curve(evidence, kind, degrees[i], strictness)
             fitted_points[i] = points
             settled_in_a_row = 0
 
@@ -214,7 +214,7 @@ def backfit(
     return curves, [cells[i] for i in resolutions]
 
 
-def fit_curve(cells: Cells, kind: str, degree: int | None, strictness: float) -> Process:
+def _fit_curve(cells: Cells, kind: str, degree: int | None, strictness: float) -> Process:
     """Fit one curve of this kind. Degree 1 asks for a straight line, whatever the kind."""
     if kind == "polynomial" or degree == 1:
         return fit_polynomial(cells, degree)
@@ -357,7 +357,7 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
         for cells, degree, chosen in zip(self.cells, self.given, self.degrees, strict=True):
             if degree is None and self.curve == "polynomial":
                 degree = min((chosen or 1) + _SPARE_DEGREES, HIGHEST_DEGREE)
-            curves.append(fit_curve(cells, self.curve, degree, strictness))
+            curves.append(_fit_curve(cells, self.curve, degree, strictness))
 
         return MultiresolutionFit(
             curves,
@@ -387,7 +387,7 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
 
         # Degrees are held, but an interpolant places its knots anew.
         degrees = self.degrees if self.curve == "polynomial" else self.given
-        curves, cells = backfit(folding, self.curve, degrees, self.strictness, first_guess)
+        curves, cells = _backfit(folding, self.curve, degrees, self.strictness, first_guess)
 
         fit = MultiresolutionFit(
             curves,

@@ -31,8 +31,8 @@ class Folding:
     """Events and their exposure, counted at each resolution of `cycles`.
 
     The cells of a coarse resolution are the next shorter cycles, such as the days of a week. The
-    shortest cycle has none inside it, so `grid` cuts it by the *phases* of the events: their times
-    since a cycle began.
+    shortest cycle has none inside it, so a `Grid` cuts it by the *phases* of the events: their
+    times since a cycle began.
     """
 
     def __init__(self, events: Events, cycles: Cycles) -> None:
@@ -47,7 +47,7 @@ class Folding:
         if events.intervals is not None:
             _, interval_edges = cycles.locate(events.intervals.edges, events.end)
         period = cycles.lengths[-1]
-        self._grid = cut_cycle(events, phases, period, cycles.float_error, interval_edges)
+        self._grid = _cut_cycle(events, phases, period, cycles.float_error, interval_edges)
 
         # Each change in the number of systems observed: its size, its cycle and its phase.
         exposure = events.exposure
@@ -175,7 +175,7 @@ def _fold(times: Floats, exposure: Exposure, cycles: Cycles) -> tuple[Floats, Fl
     # An event on a boundary opens the next cycle, unless observation stops there.
     stops = _observation_stops(boundaries, exposure, error)
     cuts = np.where(stops, boundaries + 2 * error, boundaries - error)
-    counts = count_between(times, cuts)
+    counts = _count_between(times, cuts)
 
     # One array holds each event's cycle start and then its phase, as it may be large.
     phases = cycles.edges[:-1].repeat(counts)
@@ -217,7 +217,7 @@ class Grid(NamedTuple):
     closed: np.ndarray
 
 
-def cut_cycle(
+def _cut_cycle(
     events: Events,
     phases: Floats,
     period: float,
@@ -269,13 +269,13 @@ def cut_cycle(
         edges = np.concatenate([edges, gap_starts[is_closure], gap_ends[is_closure]])
 
     edges = _tidy_edges(edges, period, tolerance)
-    counts = count_between(phases, edges[1:-1])
+    counts = _count_between(phases, edges[1:-1])
     in_closure = _cells_inside(edges, gap_starts[is_closure], gap_ends[is_closure])
     closed = in_closure & (counts == 0)
     return Grid(edges, counts.astype(float), closed)
 
 
-def count_between(values: Floats, cuts: Floats) -> Ints:
+def _count_between(values: Floats, cuts: Floats) -> Ints:
     """Count sorted values before, between and after `cuts`. A value on a cut comes after it."""
     before = np.searchsorted(values, cuts)
     return np.diff(before, prepend=0, append=values.size)

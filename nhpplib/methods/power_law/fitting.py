@@ -113,9 +113,9 @@ class PowerLawFit(Fit):
     exposure: Exposure
     origin: float
     _log_edges: Floats
-    _moments: Floats  # The mass m(β) of `likelihood`, and its first two derivatives.
+    _moments: Floats  # The mass m(β) of the likelihood, and its first two derivatives.
 
-    # What the summary needs from the events; see `evidence`. A version-1 file has none of it.
+    # What the summary needs from the events; see `report`. A version-1 file has none of it.
     given_truncation: str | None = None
     stops: int | None = None
     log_ratio_sum: float | None = None
@@ -166,7 +166,7 @@ class PowerLawFit(Fit):
         if laplace is not None:
             laplace = as_number(laplace, "laplace")
 
-        log_edges = log_age(exposure.edges, origin, end)
+        log_edges = _log_age(exposure.edges, origin, end)
         self._set(
             shape=shape,
             count=count,
@@ -180,7 +180,7 @@ class PowerLawFit(Fit):
             log_ratio_sum=log_ratio_sum,
             laplace=laplace,
             _log_edges=log_edges,
-            _moments=mass_and_derivatives(shape, log_edges, exposure.at_risk),
+            _moments=_mass_and_derivatives(shape, log_edges, exposure.at_risk),
         )
 
     @property
@@ -216,7 +216,7 @@ class PowerLawFit(Fit):
     def _details(self) -> str:
         return f"shape {self.shape:.4g}, scale {self.scale:.4g}"
 
-    # The process. In the terms of `likelihood`, it is A u^β less its value at the start.
+    # The process. In the terms of the likelihood below, it is A u^β less its value at the start.
 
     @property
     def _final_age(self) -> float:
@@ -234,7 +234,7 @@ class PowerLawFit(Fit):
             return final_rate * age ** (self.shape - 1)
 
     def _cumulative(self, t: Floats) -> Floats:
-        power = np.exp(self.shape * log_age(t, self.origin, self.end))
+        power = np.exp(self.shape * _log_age(t, self.origin, self.end))
         power_at_start = np.exp(self.shape * self._log_edges[:1])
         return self._at_end * np.maximum(power - power_at_start, 0.0)
 
@@ -276,7 +276,7 @@ class PowerLawFit(Fit):
         return np.sqrt(from_count + from_shape)
 
     def _rate_log_error(self, t: Floats) -> Floats:
-        log_ages = log_age(t.ravel(), self.origin, self.end).reshape(t.shape)
+        log_ages = _log_age(t.ravel(), self.origin, self.end).reshape(t.shape)
         finite_logs = np.where(np.isinf(log_ages), 0.0, log_ages)
         return self._log_error(1 / self.shape + finite_logs)
 
@@ -284,8 +284,8 @@ class PowerLawFit(Fit):
         if not self.count:
             return no_events_band(t, self.exposure, level)
 
-        at_t = powers(self.shape, log_age(t.ravel(), self.origin, self.end))
-        at_start = powers(self.shape, self._log_edges[:1])
+        at_t = _powers(self.shape, _log_age(t.ravel(), self.origin, self.end))
+        at_start = _powers(self.shape, self._log_edges[:1])
         rise, derivative, _ = at_t - at_start
         slope = np.divide(derivative, rise, out=np.zeros(t.size), where=rise > 0)
         log_error = self._log_error(slope.reshape(t.shape))
@@ -390,9 +390,9 @@ def _best_shape(events: Events, origin: float) -> float:
             "were rounded, use events.spread first; otherwise give an earlier origin."
         )
 
-    mean_log_age = float(log_age(events.values, origin, events.end).mean())
-    log_edges = log_age(exposure.edges, origin, events.end)
-    return solve_shape(mean_log_age, log_edges, exposure.at_risk)
+    mean_log_age = float(_log_age(events.values, origin, events.end).mean())
+    log_edges = _log_age(exposure.edges, origin, events.end)
+    return _solve_shape(mean_log_age, log_edges, exposure.at_risk)
 
 
 def _limits(value: Any, log_error: Any, level: float) -> Limits:
@@ -426,7 +426,7 @@ def _row(name: str, value: float, log_error: float, level: float, meaning: str) 
 _SEARCH_GRID = np.arange(-11.0, 16.0)
 
 
-def log_age(t: Floats, origin: float, end: float) -> Floats:
+def _log_age(t: Floats, origin: float, end: float) -> Floats:
     """Return log u: the logarithm of the age at `t` over the age at `end`."""
     final_age = end - origin
     with np.errstate(divide="ignore"):
@@ -436,7 +436,7 @@ def log_age(t: Floats, origin: float, end: float) -> Floats:
         return np.log((t - origin) / final_age)
 
 
-def powers(shape: float, log_ages: Floats) -> Floats:
+def _powers(shape: float, log_ages: Floats) -> Floats:
     """Return u^β and its first two derivatives in β, as three rows."""
     power = np.exp(shape * log_ages)
 
@@ -445,12 +445,12 @@ def powers(shape: float, log_ages: Floats) -> Floats:
     return np.array([power, power * finite_logs, power * finite_logs**2])
 
 
-def mass_and_derivatives(shape: float, log_edges: Floats, at_risk: Floats) -> Floats:
+def _mass_and_derivatives(shape: float, log_edges: Floats, at_risk: Floats) -> Floats:
     """Return m(β), m′(β) and m″(β)."""
-    return np.diff(powers(shape, log_edges)) @ at_risk
+    return np.diff(_powers(shape, log_edges)) @ at_risk
 
 
-def solve_shape(mean_log_age: float, log_edges: Floats, at_risk: Floats) -> float:
+def _solve_shape(mean_log_age: float, log_edges: Floats, at_risk: Floats) -> float:
     """Find the shape at which the expected log age, m′/m − 1/β, equals the observed one."""
     one_window_from_zero = at_risk.size == 1 and np.isinf(log_edges[0])
     if one_window_from_zero and mean_log_age < 0:
@@ -459,7 +459,7 @@ def solve_shape(mean_log_age: float, log_edges: Floats, at_risk: Floats) -> floa
     from scipy.optimize import brentq
 
     def score(log_shape: float) -> float:
-        mass, first, _ = mass_and_derivatives(np.exp(log_shape), log_edges, at_risk)
+        mass, first, _ = _mass_and_derivatives(np.exp(log_shape), log_edges, at_risk)
         return float(np.exp(-log_shape) - first / mass + mean_log_age)
 
     # The shape acts only through β log u, so a narrow range of ages calls for large shapes.

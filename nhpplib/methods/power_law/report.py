@@ -58,7 +58,7 @@ class Report:
         """Return the shape's row, with the exact interval if there is one."""
         if not (self.terms and self.log_ratio_sum):
             return approximate
-        low, high = shape_limits(self.terms, self.log_ratio_sum, level)
+        low, high = _shape_limits(self.terms, self.log_ratio_sum, level)
         return approximate._replace(low=low, high=high)
 
     def unbiased_shape(self) -> Estimate:
@@ -266,7 +266,7 @@ def _ends_at_an_event(events: Events) -> bool:
 # --------------------------------------------------------------------------------------------------
 # Exact confidence limits for the shape, and Crow's for the current MTBF.
 #
-# With S = Σ log(T / t) as in `evidence`, each term of βS is a standard exponential variable, save
+# With S = Σ log(T / t) as above, each term of βS is a standard exponential variable, save
 # that of a failure which stopped the test. For one window (0, T] and n events the estimated MTBF is
 # TS / n², so the true MTBF is the estimate times n² / x, where x = βS Λ(T). Limits for x therefore
 # give *multipliers* of the estimate.
@@ -282,7 +282,7 @@ _COUNT_REACH = 12
 _SEARCH_REACH = 60
 
 
-def shape_limits(terms: int, log_ratio_sum: float, level: float) -> tuple[float, float]:
+def _shape_limits(terms: int, log_ratio_sum: float, level: float) -> tuple[float, float]:
     """Return limits for β, given that 2βS is chi-square with 2 × `terms` degrees of freedom."""
     from scipy.special import gammainccinv, gammaincinv
 
