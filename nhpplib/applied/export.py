@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Floats
 from ..core.checks import as_increasing, check_memory, check_window
-from ..core.clock import Clock, as_duration, as_times
+from ..core.clock import HOUR_SECONDS, Clock, as_duration, as_times, calendar_day
 from ..core.errors import InputError, InputTypeError
-from ..core.frozen import Floats
 from ..core.process import Process, times_inside
 from .overdispersion.model import Overdispersed
 
@@ -25,8 +25,6 @@ FACTORS_LOST = (
 
 _HOURLY_FORMS = ("arena", "simio")
 _EQUAL_STEP_FORMS = ("simio", "sim-tools")
-_HOUR = 3600
-_DAY = 24 * _HOUR
 _MOST_HOURLY_STEPS = 400 * 24
 _FEWEST_HOURLY_STEPS = 2
 _DEFAULT_STEPS = 24
@@ -122,7 +120,7 @@ def step_table(
 
     times = edges if form == "plain" else edges - edges[0]
     if own_clock is not None and table_clock is not None:
-        seconds = _HOUR if form in _HOURLY_FORMS else table_clock.seconds
+        seconds = HOUR_SECONDS if form in _HOURLY_FORMS else table_clock.seconds
         times = _convert(times, own_clock.seconds / seconds)
 
     columns = _columns(form, times, expected)
@@ -176,7 +174,7 @@ def _even_edges(first: float, last: float, step: Any, clock: Clock | None) -> tu
 
 def _edges_of_days(first: float, last: float, step: Any, clock: Clock) -> tuple[Floats, float]:
     """Return even edges over whole days from the midnight before `first`, and their spacing."""
-    day = _DAY / clock.seconds
+    day = calendar_day(clock)
     days = max(np.ceil((last - first) / day - _STEP_TOLERANCE), 1)
 
     # The clock's origin need not be a midnight.
@@ -207,7 +205,7 @@ def _wrapped_counts(process: Process, edges: Floats, first: float, last: float) 
 
 def _default_step(span: float, clock: Clock | None) -> float | str:
     if clock is not None:
-        hours = span * clock.seconds / _HOUR
+        hours = span * clock.seconds / HOUR_SECONDS
         if hours > _MOST_HOURLY_STEPS:
             return "1D"
         if hours >= _FEWEST_HOURLY_STEPS:

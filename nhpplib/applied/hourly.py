@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints, midpoints
 from ..core.cells import cell_of, count_in_cells, overdispersion, time_in_cells
+from ..core.clock import calendar_day
 from ..core.cycles import cycle_origin
 from ..core.events import Events
 from ..core.fit import Periods
-from ..core.frozen import Floats, Ints
 
 _DAYS_IN_A_WEEK = 7
 _HOURS_IN_A_DAY = 24
@@ -61,7 +62,7 @@ def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Tally]:
         hour = np.diff(days).max() / _HOURS_IN_A_DAY
         edges = np.arange(days[1] - _HOURS_IN_A_DAY * hour, events.end + hour, hour)
         edges = np.unique(edges.clip(events.start, events.end))
-        day = cell_of((edges[:-1] + edges[1:]) / 2, days, None)
+        day = cell_of(midpoints(edges), days, None)
 
     lags = [round(period / hour) for period in periods if period > hour]
     return edges, Tally(count_in_cells(events, edges), time_in_cells(events, edges), lags, day)
@@ -75,7 +76,7 @@ def day_edges(events: Events) -> Floats | None:
     """Return the edges of the calendar days, if there are enough busy ones."""
     if events.clock is None:
         return None
-    day = 86_400 / events.clock.seconds
+    day = calendar_day(events.clock)
     days = (events.end - events.start) / day
     if not _FEWEST_DAYS <= days <= min(events.values.size, _MOST_DAYS):
         return None

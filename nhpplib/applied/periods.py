@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints
 from ..core.cells import count_in_cells, time_in_cells
 from ..core.checks import as_count, check_significance
 from ..core.cycles import cycle_origin
 from ..core.events import Events, check_events
 from ..core.fit import Periods
-from ..core.frozen import Floats, Ints
 from ..core.spreading import placed
 from ..methods.eptf.detection import SIGNIFICANCE, Cycle, find_cycles, refined_place
 from ..methods.eptf.spectrum import NEAR, peak_width

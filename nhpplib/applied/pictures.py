@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.clock import Clock, as_duration
+from ..core.arrays import Floats
+from ..core.clock import DAY_SECONDS, Clock, as_duration
 from ..core.errors import InputError
 from ..core.events import Events, check_events
 from ..core.fit import Fit
-from ..core.frozen import Floats
 from ..core.process import Process
 from ..plot.bins import (
     expected_in,
@@ -27,8 +27,6 @@ from ..plot.curves import cover_gaps, one_unit, rate, time_axis, wide_gaps
 from ..plot.fits import exponential_plot, fitted_counts
 from ..plot.style import COLORS
 from .rounding import describe_length
-
-_DAY = 86_400
 
 # The panel of the rate.
 _FEWEST_BINS = 4
@@ -251,7 +249,7 @@ def _tick_format(days: float) -> str:
 
 
 def _in_days(length: float, clock: Clock) -> float:
-    return length * clock.seconds / _DAY
+    return length * clock.seconds / DAY_SECONDS
 
 
 def _totals(fit: Process, events: Events, edges: Floats) -> _Totals:

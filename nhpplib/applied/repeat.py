@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.checks import check_memory, check_window
 from ..core.clock import as_duration, as_time
 from ..core.errors import InputError, InputTypeError
-from ..core.frozen import Floats
 from ..core.process import Process, StepRate, breaks_of
 from .export import VALUES_PER_STEP, expected_counts
 from .overdispersion.model import Overdispersed

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.clock import Clock, as_duration, whole_months
+from ..core.clock import DAY_SECONDS, HOUR_SECONDS, Clock, as_duration, whole_months
 from ..core.errors import InputError
 from ..core.events import Events
 from ..core.rounding import find_step
 
 _FEWEST_MONTHS = 12
-_SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+_SECONDS = {"day": DAY_SECONDS, "hour": HOUR_SECONDS, "minute": 60, "second": 1}
 
 
 def is_monthly(events: Events) -> bool:

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.cells import count_in_cells, overdispersion, time_in_cells
 from ..core.counts import Intervals, most_parameters, nearest_edges
 from ..core.errors import InputError
 from ..core.events import Events, is_one_record
 from ..core.fit import Periods
-from ..core.frozen import Floats
 from ..core.process import breaks_of
 from ..core.spreading import placed
 from ..methods.eptf.fitting import EPTFFit, fit_eptf

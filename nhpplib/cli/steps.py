@@ -7,7 +7,7 @@ import math
 import sys
 from typing import Any
 
-from ..core.clock import Clock
+from ..core.clock import DAY_SECONDS, HOUR_SECONDS, Clock
 from ..core.errors import InputError
 from .flags import flags_in_errors, number_or_text, subcommand
 from .output import is_our_step_table, write_text
@@ -66,8 +66,6 @@ def run(arguments: argparse.Namespace) -> None:
 # Say where a table of steps begins and what follows its end, which its columns do not show.
 # --------------------------------------------------------------------------------------------------
 
-_DAY = 86_400
-_HOUR = 3600
 _REPEATING_PACKAGES = {"ciw": "Ciw", "sim-tools": "sim-tools"}
 
 
@@ -77,7 +75,7 @@ def _check_whole_days(model: Any, arguments: argparse.Namespace) -> None:
     if not arguments.whole_days or arguments.repeat is None or clock is None:
         return
 
-    days = (model.end - model.start) * clock.seconds / _DAY
+    days = (model.end - model.start) * clock.seconds / DAY_SECONDS
     if not math.isclose(days, round(days)):
         raise InputError(
             f"With --repeat, --whole-days needs a window of whole days, and this one has {days:g}. "
@@ -139,10 +137,10 @@ def _covers_whole_days(table: Any, clock: Clock | None) -> bool:
     origin = _wall_time(0, clock)
     origin_seconds = (origin - origin.normalize()).total_seconds()
     limits = [origin_seconds + table.attrs[name] * clock.seconds for name in ("start", "end")]
-    return all(round(seconds, 0) % _DAY == 0 for seconds in limits)
+    return all(round(seconds, 0) % DAY_SECONDS == 0 for seconds in limits)
 
 
 def _spell_duration(seconds: float) -> str:
-    if seconds >= 2 * _DAY:
-        return f"{seconds / _DAY:g} days"
-    return f"{seconds / _HOUR:g} h"
+    if seconds >= 2 * DAY_SECONDS:
+        return f"{seconds / DAY_SECONDS:g} days"
+    return f"{seconds / HOUR_SECONDS:g} h"

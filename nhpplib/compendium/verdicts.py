@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Floats
 from ..core.errors import InputError, InputTypeError
-from ..core.frozen import Floats
 from .claims import ILLEGIBLE, format_number
 
 TAIL = 0.001  # The probability left out on each side.

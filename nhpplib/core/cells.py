@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .clock import Clock
 from .counts import count_before
 from .events import Events, watched_times
-from .frozen import Floats, Ints
 
 
 def cell_of(t: Any, edges: Floats, clock: Clock | None) -> Ints:

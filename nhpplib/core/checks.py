@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Seed
 from .errors import InputError, InputTypeError
-from .frozen import Floats, Seed
 
 _FLOAT_BYTES = 8
 _ALWAYS_FITS = 2**24  # Bytes. Small requests are many, and asking for the limit takes time.

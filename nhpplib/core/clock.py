@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Floats
 from .checks import as_floats, as_number
 from .errors import InputError, InputTypeError
-from .frozen import Floats, Frozen, SavedAs
+from .frozen import Frozen, SavedAs
 from .zones import as_zone, name_of_zone
 
-_DAY = 86_400
+HOUR_SECONDS = 3600
+DAY_SECONDS = 24 * HOUR_SECONDS
+
 _MIDNIGHT_TOLERANCE = 1e-6  # In days.
 _MOST_MICROSECONDS = 2.0**63  # Timestamps count them in 64 bits.
 _ENDS_IN_OFFSET = re.compile(r"[T ].*[-+][\d:]+$")
@@ -29,9 +32,9 @@ class _Unit(NamedTuple):
 _UNITS = {
     "s": _Unit(1, "seconds", ("s", "sec", "second")),
     "min": _Unit(60, "minutes", ("min", "minute")),
-    "h": _Unit(3600, "hours", ("h", "hr", "hour")),
-    "D": _Unit(_DAY, "days", ("d", "day")),
-    "W": _Unit(7 * _DAY, "weeks", ("w", "week")),
+    "h": _Unit(HOUR_SECONDS, "hours", ("h", "hr", "hour")),
+    "D": _Unit(DAY_SECONDS, "days", ("d", "day")),
+    "W": _Unit(7 * DAY_SECONDS, "weeks", ("w", "week")),
 }
 
 
@@ -262,13 +265,9 @@ def as_duration(value: Any, clock: Clock | None, name: str = "period") -> float:
     return length
 
 
-def as_periods(periods: Any, clock: Clock | None) -> Floats:
-    """Return one period, several or none as an array of positive numbers."""
-    if periods is None:
-        periods = []
-    elif isinstance(periods, str) or not np.iterable(periods):
-        periods = [periods]
-    return np.array([as_duration(period, clock) for period in periods])
+def calendar_day(clock: Clock) -> float:
+    """Return the length of a day in the clock's unit."""
+    return DAY_SECONDS / clock.seconds
 
 
 def whole_months(times: Floats, clock: Clock) -> Floats | None:
@@ -276,7 +275,7 @@ def whole_months(times: Floats, clock: Clock) -> Floats | None:
     if times.size == 0:
         return None
 
-    elapsed_days = times * (clock.seconds / _DAY)
+    elapsed_days = times * (clock.seconds / DAY_SECONDS)
     whole_days = np.rint(elapsed_days)
     if np.abs(elapsed_days - whole_days).max() > _MIDNIGHT_TOLERANCE:
         return None
@@ -293,7 +292,7 @@ def whole_months(times: Floats, clock: Clock) -> Floats | None:
         return None
 
     days_in_month = ((months + 1) - dates).astype(float)
-    return days_in_month * _DAY / clock.seconds
+    return days_in_month * DAY_SECONDS / clock.seconds
 
 
 def describe_window(start: float, end: float, clock: Clock | None) -> str:

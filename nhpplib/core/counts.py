@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Ints, midpoints
 from .checks import as_floats, check_memory
 from .cycles import cut_into_cycles
 from .errors import InputError
-from .frozen import Floats, Frozen, Ints
+from .frozen import Frozen
 
 _SAME_TIME = 1e-9  # As a share of a cycle.
 _SAME_EDGE = 1e-6  # As a share of an interval.
@@ -129,7 +130,7 @@ def most_parameters(intervals: Intervals) -> int:
 
 def nearest_edges(edges: Floats, times: Floats) -> Floats:
     """Move each time to the nearest of some sorted edges, and drop the repeats."""
-    halfway = (edges[:-1] + edges[1:]) / 2
+    halfway = midpoints(edges)
     return np.unique(edges[np.searchsorted(halfway, times)])
 
 

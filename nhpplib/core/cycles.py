@@ -1,15 +1,24 @@
-"""Cycles of equal length: where they begin, which ones nest, and cutting a record into them."""
+"""Cycles: the periods that a user gives, where cycles begin, and cutting a record into them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .checks import check_memory
-from .clock import Clock
-from .frozen import Floats, Ints
+from .clock import DAY_SECONDS, Clock, as_duration
 
-_DAY = 86_400
-_WEEK = 7 * _DAY
+
+def as_periods(periods: Any, clock: Clock | None) -> Floats:
+    """Return one period, several or none as an array of positive numbers."""
+    if periods is None:
+        periods = []
+    elif isinstance(periods, str) or not np.iterable(periods):
+        periods = [periods]
+    return np.array([as_duration(period, clock) for period in periods])
+
+
+_WEEK = 7 * DAY_SECONDS
 _DIGITS = 9  # A time this many decimal places from the boundary of a cycle is on it.
 
 
@@ -69,7 +78,7 @@ def cycle_origin(clock: Clock | None, length: float) -> float:
     midnight = float(clock.to_numbers(local.normalize()))
     if length * clock.seconds % _WEEK:
         return midnight
-    return midnight - local.weekday() * _DAY / clock.seconds
+    return midnight - local.weekday() * DAY_SECONDS / clock.seconds
 
 
 def clock_from(clock: Clock | None, t: float) -> Clock | None:

@@ -10,6 +10,7 @@ import numpy as np
 from . import counts as counted
 from . import intake
 from . import rounding as rounded
+from .arrays import Floats, Ints, Seed, running_sum
 from .checks import as_flat, as_floats, as_generator, as_increasing
 from .clock import Clock, as_duration, as_times, describe_window
 from .counts import Intervals
@@ -23,7 +24,7 @@ from .exposure import (
     observed_pieces,
     piece_of,
 )
-from .frozen import Floats, Frozen, Ints, Seed
+from .frozen import Frozen
 
 _INTERVALS_LOST = (
     "The times no longer keep to the intervals in which they were counted, so compare and diagnose "
@@ -368,7 +369,7 @@ class Events(Frozen):
         if not rows.size:
             raise InputError("The selection holds no realizations.")
         counts = self.counts[rows]
-        offsets = np.append(0, np.cumsum(counts))
+        offsets = running_sum(counts)
 
         # All of a realization's events move by the same distance, from its old offset to its new.
         moves = self.offsets[rows] - offsets[:-1]
@@ -551,7 +552,7 @@ def from_intervals(intervals: Intervals, values: Floats, **details: Any) -> Even
     """
     rows = np.arange(intervals.owners[-1] + 2)
     first_interval = np.searchsorted(intervals.owners, rows)
-    events_before = np.append(0, np.cumsum(intervals.counts))
+    events_before = running_sum(intervals.counts)
     events = Events.from_flat(
         values,
         events_before[first_interval],
@@ -608,7 +609,7 @@ def one_record_per_region(exposure: Exposure, times: Floats, clock: Clock | None
     counts = np.bincount(region, minlength=len(exposure))
     return Events.from_flat(
         times[observed[region]],
-        np.append(0, np.cumsum(counts[observed])),
+        running_sum(counts[observed]),
         start=exposure.edges[:-1][observed],
         end=exposure.edges[1:][observed],
         size=exposure.at_risk[observed],

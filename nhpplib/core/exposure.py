@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Ints, running_sum
 from .checks import as_floats, as_increasing
 from .clock import Clock, as_time
 from .counts import Intervals
 from .errors import InputError
-from .frozen import Floats, Frozen, Ints, SavedAs
+from .frozen import Frozen, SavedAs
 
 
 class Exposure(Frozen):
@@ -86,7 +87,7 @@ class Exposure(Frozen):
         t = np.clip(t, self.edges[0], self.edges[-1])
         at_edges = cumulative(self.edges)
         in_regions = self.at_risk * np.diff(at_edges)
-        before_region = np.append(0.0, np.cumsum(in_regions))
+        before_region = running_sum(in_regions)
 
         region = self.region(t)
         within_region = self.at_risk[region] * (cumulative(t) - at_edges[region])

@@ -6,11 +6,11 @@ from abc import abstractmethod
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
+from .arrays import Floats, Seed
 from .checks import as_count, as_generator, check_choice, check_level
 from .clock import describe_window
 from .errors import InputError
 from .events import Events
-from .frozen import Floats, Seed
 from .process import Process, check_same_clock, times_inside
 from .summary import Estimate, Summary, as_frame
 

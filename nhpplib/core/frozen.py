@@ -3,11 +3,6 @@
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
 class Frozen:

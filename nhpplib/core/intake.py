@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .checks import as_floats, check_window
 from .clock import (
     Clock,
@@ -20,7 +21,6 @@ from .clock import (
     zone_of,
 )
 from .errors import InputError, InputTypeError
-from .frozen import Floats, Ints
 from .rounding import round_window
 from .zones import is_daylight_saving
 

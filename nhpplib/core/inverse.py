@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .frozen import Floats, Ints
+from .arrays import Floats, Ints
 
 INVERSE_ERROR = 1e-9
 """The most by which an approximate inverse misses its level, as a share of the total."""

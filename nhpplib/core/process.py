@@ -14,12 +14,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from . import sampling
+from .arrays import Floats, Seed, running_sum
 from .checks import as_count, as_floats, as_generator, as_increasing, as_number, check_window
 from .clock import Clock, as_time, as_times, check_clock, describe_window
 from .errors import InputError, InputTypeError
 from .events import Events, adopt_sample, check_events, one_record_per_region, watched_times
 from .exposure import Exposure
-from .frozen import Floats, Frozen, SavedAs, Seed
+from .frozen import Frozen, SavedAs
 from .inverse import INVERSE_ERROR, InverseTable, cubic_inverse, linear_inverse
 
 _BLOCK = 2**15  # Events at a time, so that a rate's temporary arrays stay small.
@@ -424,7 +425,7 @@ def as_rates(rates: Any, number: int, given: str) -> Floats:
 
 def running_total(areas: Floats) -> Floats:
     """Return the cumulative rate at each edge, from the expected count in each piece."""
-    levels = np.append(0.0, np.cumsum(areas))
+    levels = running_sum(areas)
     if not np.isfinite(levels[-1]):
         raise InputError("The expected number of events overflows; check the rates' unit.")
     return levels

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from .arrays import Floats, running_sum
 from .errors import InputError
-from .frozen import Floats
 
 Rate = Callable[[Floats], Floats]
 
@@ -50,7 +50,7 @@ class RunningIntegral:
         self.edges = np.append(lefts, edges[-1])
 
         areas = np.maximum(_TO_AREA @ samples, 0)
-        self.levels = np.append(0.0, np.cumsum(areas))
+        self.levels = running_sum(areas)
 
         # Each polynomial integrates from the middle of its cell, where x = 0. Its value at x = −1,
         # with the sign changed, is the integral over the cell's first half.

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats
 from .checks import as_increasing, check_window
 from .clock import Clock, as_time, as_times
 from .errors import InputError, InputTypeError
-from .frozen import Floats, SavedAs
+from .frozen import SavedAs
 from .inverse import InverseTable, quadratic_inverse
 from .process import Process, as_rates, running_total, times_inside
 from .quadrature import RunningIntegral

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from .arrays import Floats
 from .checks import check_choice
-from .clock import Clock
-from .frozen import Floats
+from .clock import DAY_SECONDS, HOUR_SECONDS, Clock
 
 DIRECTIONS = {"down": 0.0, "nearest": 0.5, "up": 1.0}
 """For each way to round, the share of the interval that lies before the rounded time."""
 
-_DAY = 86_400
-_HOUR = 3600
 _MINUTE = 60
 
 # Ticks in a unit: decimals, and minutes or seconds written as fractions of an hour or a day.
@@ -78,9 +76,9 @@ def round_window(
     units of `unit` seconds from a midnight, and each begins an interval of length `width`.
     """
     span = (last - first) * unit
-    step = next((step for step in (_DAY, _HOUR, _MINUTE) if span >= 2 * step), 1)
+    step = next((step for step in (DAY_SECONDS, HOUR_SECONDS, _MINUTE) if span >= 2 * step), 1)
     if whole_days:
-        step = _DAY
+        step = DAY_SECONDS
 
     # Count whole microseconds, or 09:00 could fall just short of the ninth hour.
     opening = round(first * unit, 6)
@@ -106,7 +104,7 @@ def _common_step(times: Floats, clock: Clock | None) -> float:
         step = int(np.gcd.reduce(gaps)) or int(ticks[0])
         if np.count_nonzero(gaps) < _ENOUGH_GAPS:
             # Believe no more than a part of a day, or of one unit.
-            longest = scale * _DAY if clock else scale
+            longest = scale * DAY_SECONDS if clock else scale
             step = int(np.gcd(step, longest))
         return step / ticks_per_unit
     return _lattice_step(times)

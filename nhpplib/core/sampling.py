@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import Floats, Ints, running_sum
 from .checks import as_count, check_choice, check_memory
 from .errors import InputError
 from .events import Events, with_times
-from .frozen import Floats, Ints
 
 _USE_STREAM = "Ask for fewer events at a time, or draw them one by one from process.stream()."
 _ARRAYS_HELD = 6  # Allow for so many floats an event in `like_design`, which uses no chunks.
@@ -98,7 +98,7 @@ def like_design(
 
     # Rounding must not carry a time out of its window.
     times = np.clip(times, design.starts.repeat(counts), design.ends.repeat(counts))
-    offsets = np.append(0, np.cumsum(counts))
+    offsets = running_sum(counts)
     return with_times(design, times, offsets)
 
 
@@ -232,7 +232,7 @@ def _synchronized(
 
 def _with_counts(stretch: Stretch, counts: Ints, rng: np.random.Generator) -> Sample:
     """Simulate realizations with given counts; their unit-rate events are sorted uniforms."""
-    offsets = np.append(0, np.cumsum(counts))
+    offsets = running_sum(counts)
     values = rng.random(offsets[-1])
 
     first = 0

@@ -5,9 +5,9 @@ from weakref import WeakSet
 
 import numpy as np
 
+from .arrays import Floats
 from .counts import Intervals
 from .events import Events, from_intervals, rounded_intervals, with_times
-from .frozen import Floats
 from .process import Process, StepRate
 from .rounding import DIRECTIONS
 

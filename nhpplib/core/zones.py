@@ -11,7 +11,7 @@ import numpy as np
 from .errors import InputError, InputTypeError
 
 _LARGEST_SEASONAL_SHIFT = 60  # Minutes.
-_SHORTEST_SEASON = 20 * 86_400 * 10**6  # Microseconds.
+_SHORTEST_SEASON = datetime.timedelta(days=20) // datetime.timedelta(microseconds=1)
 _MINUTE = datetime.timedelta(minutes=1)
 
 _UTC_SPELLINGS = ("z", "utc")

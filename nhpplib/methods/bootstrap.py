@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.checks import as_generator
 from ..core.exposure import Exposure
 from ..core.fit import Fit, Limits, Resampling
-from ..core.frozen import Floats
 from ..core.process import Process, fast_inverse
 from ..core.summary import Estimate
 from .intervals import gamma_interval, no_events_band, no_events_rate_band, normal_quantile

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.checks import check_level
 from ..core.exposure import Exposure
 from ..core.fit import Limits
-from ..core.frozen import Floats
 
 
 def normal_quantile(level: float) -> float:

@@ -16,9 +16,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial import chebyshev as cheb
 
+from ..core.arrays import Floats, running_sum
 from ..core.checks import as_count, as_flat
 from ..core.errors import InputError
-from ..core.frozen import Floats, Frozen, SavedAs
+from ..core.frozen import Frozen, SavedAs
 
 HIGHEST_DEGREE = 30
 _ROUNDING = 1e-7  # A slope this far below zero is rounding, not a fall.
@@ -85,7 +86,7 @@ class MonotonePolynomial(Frozen):
 
         # Its values at r points determine them.
         steps = np.linalg.solve(bernstein, self.derivative(x)) / r
-        heights = np.append(0.0, np.cumsum(steps))
+        heights = running_sum(steps)
         heights[-1] = 1.0
         return heights
 

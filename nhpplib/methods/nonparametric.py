@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints, running_sum
 from ..core.checks import as_floats, check_choice
 from ..core.clock import Clock, as_times
 from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
 from ..core.exposure import Exposure
 from ..core.fit import Fit, Limits, NoBandError, Resampling, noting_stand_ins
-from ..core.frozen import Floats, Ints, SavedAs
+from ..core.frozen import SavedAs
 from ..core.inverse import InverseTable, linear_inverse
 from ..core.process import Process, StepRate, times_inside
 from ..core.rates import LinearRate
@@ -203,7 +204,7 @@ class NonparametricFit(Fit):
         region = self.exposure.region(t)
 
         # Each region adds its rise over its k: the earlier ones in full, and the last up to t.
-        variance_at_edges = _running_sum(np.diff(at_edges) * weights)
+        variance_at_edges = running_sum(np.diff(at_edges) * weights)
         last_rise = np.maximum(estimate - at_edges[region], 0)
         variance = variance_at_edges[region] + last_rise * weights[region]
 
@@ -214,8 +215,8 @@ class NonparametricFit(Fit):
         """Return the gamma interval for the weighted count of the events up to t."""
         event_weights = weights[self.exposure.region(self.times)]
         seen = np.searchsorted(self.times, t, side="right")
-        mean = _running_sum(event_weights)[seen]
-        variance = _running_sum(event_weights**2)[seen]
+        mean = running_sum(event_weights)[seen]
+        variance = running_sum(event_weights**2)[seen]
 
         # The most that one more event before t could count for. None can precede the start.
         largest = np.maximum.accumulate(weights)[self.exposure.region(t)]
@@ -299,7 +300,7 @@ class NonparametricFit(Fit):
 def _corners(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
     """Merge region edges with event times, and give each the estimate's value there."""
     counts = np.bincount(exposure.region(times), minlength=len(exposure))
-    events_before = np.append(0, np.cumsum(counts))
+    events_before = running_sum(counts)
     knots = np.insert(times, events_before, exposure.edges)
 
     # A region has n + 1 gaps, and a knot opens each: the region's first edge, then its n events.
@@ -309,7 +310,7 @@ def _corners(times: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
 
     # It rises by n / k. Where nobody is observed, the floor on k makes 0 / 0 come out as 0.
     rises = counts / np.maximum(exposure.at_risk, _LEAST_AT_RISK)
-    at_edges = _running_sum(rises)
+    at_edges = running_sum(rises)
 
     # Knot i of a region lies i equal steps above its first edge. The array is as long as the data,
     # so it is changed in place: from each knot's position, to its i, to its level.
@@ -330,11 +331,6 @@ def _move_back_onto_edges(knots: Floats, first_edges: Floats, knots_per_region: 
     just_past_edges = np.nextafter(first_edges, np.inf)
     moved = knots == just_past_edges.repeat(knots_per_region)
     knots[moved] = first_edges.repeat(knots_per_region)[moved]
-
-
-def _running_sum(values: Floats) -> Floats:
-    """Return the sums of the first 0, 1, 2... values."""
-    return np.append(0.0, np.cumsum(values))
 
 
 # --------------------------------------------------------------------------------------------------

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Floats, Ints
 from ..core.checks import as_count, check_choice, check_significance
 from ..core.clock import Clock
 from ..core.counts import most_parameters
@@ -20,7 +21,7 @@ from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
 from ..core.exposure import Exposure
 from ..core.fit import Resampling, with_log_likelihood
-from ..core.frozen import Floats, Ints, SavedAs
+from ..core.frozen import SavedAs
 from ..core.process import Process, StepRate
 from ..core.rounding import find_step
 from ..core.spreading import placed

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats, running_sum
 from ..core.cells import cell_of, count_in_cells, time_in_cells
 from ..core.checks import as_count, as_floats, as_increasing, check_memory
 from ..core.clock import Clock, as_duration, as_times
 from ..core.errors import InputError
 from ..core.events import Events, check_events, watched_times
 from ..core.fit import Fit, Limits, Resampling
-from ..core.frozen import Floats, SavedAs
+from ..core.frozen import SavedAs
 from ..core.process import StepRate
 from ..core.summary import Estimate
 from .intervals import gamma_interval
@@ -130,7 +131,7 @@ class StepFit(StepRate, Fit):
         weights = np.diff(self.edges) / self.observed
         own_weight = (t - self.edges[cell]) / self.observed[cell]
 
-        variance_before = np.append(0.0, np.cumsum(self.counts * weights**2))
+        variance_before = running_sum(self.counts * weights**2)
         variance = variance_before[cell] + self.counts[cell] * own_weight**2
         largest_before = np.append(0.0, np.maximum.accumulate(weights))
         largest = np.maximum(largest_before[cell], own_weight)

@@ -6,10 +6,10 @@ shared evenly over its interval.
 
 import numpy as np
 
+from ..core.arrays import Floats, midpoints, running_sum
 from ..core.cells import count_in_cells, time_in_cells
 from ..core.counts import Intervals
 from ..core.events import Events
-from ..core.frozen import Floats
 from ..core.process import Process
 
 _DIGITS = 9  # Limits that agree to so many decimals, as shares of the whole, are the same.
@@ -77,7 +77,7 @@ def no_finer_than_counts(events: Events, edges: Floats, *, cycle: bool = False) 
         shares = np.round(limits / span % 1, _DIGITS)
         limits = span * np.union1d(shares, [0, 1])
 
-    halfway = (limits[:-1] + limits[1:]) / 2
+    halfway = midpoints(limits)
     nearest = limits[np.searchsorted(halfway, edges)]
     return np.unique(nearest)
 
@@ -92,5 +92,5 @@ def _shared_out(intervals: Intervals, amounts: Floats, edges: Floats) -> Floats:
     falls = np.bincount(np.searchsorted(limits, intervals.ends), density, limits.size)
     total_density = np.maximum(np.cumsum(rises - falls)[:-1], 0.0)
 
-    running_total = np.append(0.0, np.cumsum(total_density * np.diff(limits)))
+    running_total = running_sum(total_density * np.diff(limits))
     return np.diff(np.interp(edges, limits, running_total))

@@ -8,15 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..core.clock import Clock, as_times
+from ..core.arrays import Floats, midpoints, running_sum
+from ..core.clock import DAY_SECONDS, Clock, as_times
 from ..core.errors import InputError, InputTypeError
 from ..core.events import Events
-from ..core.frozen import Floats
 from ..core.process import Process, breaks_of
 from .bins import limits_of, observed_in
 from .style import COLORS, literal
-
-_DAY = 86_400
 
 # How many times a curve is evaluated at.
 _FEWEST_POINTS = 801
@@ -160,7 +158,7 @@ def _recorded_count(events: Events, start: float, end: float) -> tuple[Floats, F
 
     # The count after no event, after one, after two...
     steps = 1 / np.maximum(events.exposure.at(times), 1)
-    counts = np.append(0.0, np.cumsum(steps))
+    counts = running_sum(steps)
 
     # A long record is drawn at some of its events only, but with the right count at each.
     inside = times[(times > start) & (times < end)]
@@ -172,9 +170,9 @@ def _recorded_count(events: Events, start: float, end: float) -> tuple[Floats, F
 def _count_at_limits(
     events: Events, limits: Floats, start: float, end: float
 ) -> tuple[Floats, Floats]:
-    systems = events.exposure.at((limits[:-1] + limits[1:]) / 2)
+    systems = events.exposure.at(midpoints(limits))
     steps = observed_in(events, limits) / np.maximum(systems, 1)
-    counts = np.append(0.0, np.cumsum(steps))
+    counts = running_sum(steps)
 
     t = np.r_[start, limits[(limits > start) & (limits < end)], end]
     return t, np.interp(t, limits, counts)
@@ -266,7 +264,7 @@ def _positions(t: Floats, clock: Clock | None) -> Any:
     if clock is None:
         return t
     origin = mdates.date2num(np.datetime64(clock.origin, "us"))
-    return origin + t * clock.seconds / _DAY
+    return origin + t * clock.seconds / DAY_SECONDS
 
 
 def limits_in(source: Process | Events, window: Any) -> tuple[float, float]:

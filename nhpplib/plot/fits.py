@@ -7,13 +7,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..core.arrays import Floats, Ints
 from ..core.checks import check_choice
 from ..core.counts import Intervals
 from ..core.errors import InputTypeError
 from ..core.events import Events
 from ..core.exposure import Exposure
 from ..core.fit import Fit, NoBandError, Resampling
-from ..core.frozen import Floats, Ints
 from ..core.process import Process, check_covers
 from .bins import expected_per_interval, no_finer_than_counts, observed_in, per_time, time_in
 from .curves import (

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.checks import as_count, as_floats, check_level
 from ..core.errors import InputError
 from ..core.events import Events
-from ..core.frozen import Floats
 from ..core.process import Process, check_covers
 
 # --------------------------------------------------------------------------------------------------

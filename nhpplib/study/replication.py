@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Seed
 from ..core.checks import as_count, as_generator
 from ..core.errors import InputError, InputTypeError
-from ..core.frozen import Frozen, Seed
+from ..core.frozen import Frozen
 
 Experiment = Callable[[np.random.Generator], Mapping[str, Any]]
 _BATCHES = 64  # The replications go to the workers in at most so many parts.

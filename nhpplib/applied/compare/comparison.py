@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats, Seed, running_sum
 from ...core.checks import as_generator
-from ...core.clock import as_periods
 from ...core.counts import most_parameters
+from ...core.cycles import as_periods
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.fit import Fit, Periods
-from ...core.frozen import Floats, Seed
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
 from ..diagnose.residuals import find_bursts
 from ..effort import has_many_cycles, report
@@ -322,7 +322,7 @@ def check_bridges(fit: Fit, events: Events) -> None:
         in_gap = np.linspace(start, end - length, 2 * _PARTS)
 
         # Those that overlap no gap, judged by the time that is unobserved before each end.
-        unobserved_by = np.append(0, np.cumsum(np.diff(gaps).ravel())).repeat(2)[1:-1]
+        unobserved_by = running_sum(np.diff(gaps).ravel()).repeat(2)[1:-1]
         missed = np.interp([anywhere, anywhere + length], gaps.ravel(), unobserved_by)
         observed = anywhere[missed[0] == missed[1]]
         if not observed.size:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, running_sum
 from ...core.cells import cell_of, time_in_cells
 from ...core.counts import Intervals
 from ...core.events import Events, one_record_per_region, with_times
 from ...core.fit import Periods
-from ...core.frozen import Floats, Ints
 from ...core.process import Process
 from ...core.spreading import with_counts
 from ..hourly import Tally, count_by_hour, days_of
@@ -93,7 +93,7 @@ def by_region(events: Events) -> Events:
 
 def subset(events: Events, keep: np.ndarray) -> Events:
     """Keep some of the events, and all of the windows."""
-    kept_before = np.append(0, np.cumsum(keep))
+    kept_before = running_sum(keep)
     return with_times(events, events.values[keep], kept_before[events.offsets])
 
 

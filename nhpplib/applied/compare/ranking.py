@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Seed
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Fit, Limits, Periods
-from ...core.frozen import Floats, Frozen, Seed
+from ...core.frozen import Frozen
 from ...core.summary import paragraphs, plain_values
 from ..diagnose.residuals import find_bursts
 from ..hourly import count_by_hour

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Seed
 from ...core.checks import as_count, as_generator, check_level
 from ...core.errors import InputTypeError
 from ...core.events import Events
-from ...core.frozen import Seed
 from ...core.process import Process, check_covers
 from ..overdispersion.model import Overdispersed
 from ..rounding import rounding_step

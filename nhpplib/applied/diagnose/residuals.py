@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, running_sum
 from ...core.cells import cell_of, count_in_cells
 from ...core.events import Events, owners_of
 from ...core.fit import Periods
-from ...core.frozen import Floats, Ints
 from ...core.process import Process
 from ...methods.eptf.spectrum import MOST_CYCLES, Expected, Spectrum, cell_count, residual_spectrum
 from ...methods.steps import StepFit
@@ -145,7 +145,7 @@ def end_to_end(model: Process, events: Events) -> tuple[Floats, Floats]:
     else:
         # A failed system adds what it had expected by then, and no more.
         first_event = events.offsets[owners]
-        spent = np.append(0.0, np.cumsum(to_event))
+        spent = running_sum(to_event)
         survivors = sizes - events.counts
         expected = survivors * to_end + np.diff(spent[events.offsets])
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.cells import overdispersion
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record
 from ...core.fit import Fit
-from ...core.frozen import Floats
 from ...core.process import Process
 from ...core.spreading import find_direction, is_coarse, placed, spread_evenly, with_counts
 from ...methods.bootstrap import Slowed

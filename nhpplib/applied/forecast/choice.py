@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import check_choice
-from ...core.clock import as_duration, as_periods, as_time
+from ...core.clock import as_duration, as_time, calendar_day
+from ...core.cycles import as_periods
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events, is_one_record
 from ...core.fit import Periods
@@ -20,7 +21,7 @@ from ..compare.folds import subset
 from ..periods import detect_periods, slip
 from ..rounding import describe_length, is_monthly
 from .growth import Growth, fit_growth, in_service
-from .history import TOLERANCE, History, calendar_day, is_among, tabulate
+from .history import TOLERANCE, History, is_among, tabulate
 from .result import Forecast
 from .seasonal import Seasonal, fit_seasonal, track_record
 from .wording import CURVES, fleet_notes, growth_notes, record_note, seasonal_notes, spell_time

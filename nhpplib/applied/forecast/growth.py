@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, expit, exprel, gammaincinv
 
+from ...core.arrays import Floats, Ints, midpoints, running_sum
 from ...core.counts import count_before
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record
 from ...core.fit import Fit
-from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
 from ...methods.eptf import fit_eptf
 from ..tuning import tune_power_law
@@ -130,7 +130,7 @@ class Growth(NamedTuple):
         mean_age = np.average(ages, weights=systems)
         variances = self._variances(coarse, mean, mean_age)
         for rival in rivals:
-            variances += self._doubt(rival, mean_age + _middles(coarse) - events.end)
+            variances += self._doubt(rival, mean_age + midpoints(coarse) - events.end)
         survivors = None if events.replaced else int(systems.sum())
         return Outlook(mean, coarse, partial(_factors, variances), survivors)
 
@@ -148,7 +148,7 @@ class Growth(NamedTuple):
 
     def _variances(self, edges: Floats, mean: StepRate, age: float) -> Floats:
         """Return the relative variance of the rate in each step, for a system now of this age."""
-        further = _middles(edges) - edges[0]
+        further = midpoints(edges) - edges[0]
         times = self.events.times
 
         # The delta method: the errors of the count and of the slope are uncorrelated.
@@ -177,8 +177,8 @@ class Growth(NamedTuple):
 
         # Each realization's pull on the slope: the integral of x − x̄ over its expected events.
         levels = np.linspace(0, self.fit.total, _STEPS + 1)
-        x = self.x(self.fit.inverse(_middles(levels)))
-        running = np.append(0.0, np.cumsum(x * np.diff(levels)))
+        x = self.x(self.fit.inverse(midpoints(levels)))
+        running = running_sum(x * np.diff(levels))
         sums = np.interp(at_ends, levels, running) - np.interp(at_starts, levels, running)
         sums *= events.sizes
         pull = _by_system(events, sums - past * sums.sum() / past.sum()) / self.information
@@ -219,10 +219,6 @@ def fit_growth(events: Events, trend: str) -> Growth:
     times = events.times[[0, -1]]
     slope = np.diff(np.log(fit.rate(times))) / np.diff(times)
     return Growth(fit, events, None, float(slope[0]))
-
-
-def _middles(edges: Floats) -> Floats:
-    return (edges[:-1] + edges[1:]) / 2
 
 
 def _factors(variances: Floats, futures: int, rng: np.random.Generator) -> Floats:

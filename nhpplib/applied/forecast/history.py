@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.clock import Clock
+from ...core.arrays import Floats, Ints
+from ...core.clock import Clock, calendar_day
 from ...core.counts import count_before
 from ...core.cycles import cycle_origin
 from ...core.events import Events
 from ...core.fit import Periods
-from ...core.frozen import Floats, Ints
 
 TOLERANCE = 1e-6
 """A difference of this share of a cell or a cycle is rounding error."""
 
-_DAY = 86_400
 _CELLS_IN_DAY = (96, 24, 1)  # Quarters of an hour, unless that makes too many cells.
 _CELLS_IN_ONLY_CYCLE = 672  # A lone cycle in plain numbers may be a week.
 _MOST_CELLS = 200_000
@@ -79,11 +78,6 @@ class History(NamedTuple):
         if is_past_block and first_length < length / 2:
             return np.maximum(numbers - 1, 0)
         return numbers
-
-
-def calendar_day(clock: Clock) -> float:
-    """Return the length of a day in the clock's unit."""
-    return _DAY / clock.seconds
 
 
 def is_among(length: float, periods: Periods) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints
 from ...core.checks import check_memory
-from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
 from ..overdispersion.model import levels_at
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Floats, Seed
 from ...core.checks import as_count, as_generator, check_level, check_memory
 from ...core.clock import Clock
 from ...core.events import Events
 from ...core.fit import Periods
-from ...core.frozen import Floats, Frozen, Seed
+from ...core.frozen import Frozen
 from ...core.process import StepRate
 from ...core.summary import paragraphs
 from ..export import expected_counts, step_table

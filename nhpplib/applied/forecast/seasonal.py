@@ -12,9 +12,9 @@ from scipy.optimize import nnls
 from scipy.signal import lfilter
 from scipy.special import gammaln, xlogy
 
+from ...core.arrays import Floats, Ints, running_sum
 from ...core.checks import check_memory
 from ...core.fit import Periods
-from ...core.frozen import Floats, Ints
 from ...core.process import StepRate
 from ..overdispersion.model import gamma_factors
 from .history import TOLERANCE, History, cell_edges
@@ -262,7 +262,7 @@ def _moving_average(history: History, length: float) -> Floats:
     first = np.clip(centred, 0, size - cells)
 
     def window_sums(values: Floats) -> Floats:
-        running = np.append(0.0, np.cumsum(values))
+        running = running_sum(values)
         return running[first + cells] - running[first]
 
     time = np.maximum(window_sums(history.time), TOLERANCE * history.width)

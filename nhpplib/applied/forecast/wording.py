@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...core.clock import Clock
+from ...core.clock import Clock, calendar_day
 from ...core.events import Events
 from ...core.fit import Periods
 from ..rounding import describe_length
 from .growth import Growth, in_service
-from .history import calendar_day, is_among
+from .history import is_among
 from .seasonal import LEVEL, Seasonal, average_cycle, trial_starts
 
 CURVES = {"power_law": "power law", "log_linear": "log-linear rate"}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
 from ...core.fit import Fit
-from ...core.frozen import Floats, Ints
 from ...core.process import Process, check_covers
 from ...core.spreading import with_counts
 from .layout import Cells, Layout, choose_layout, count_cells

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints
 from ...core.clock import as_duration
 from ...core.cycles import cut_into_cycles, cycle_origin
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record, owners_of
-from ...core.frozen import Floats, Ints
 from ...core.process import Process
 from ..periods import find_periods, nested
 from ..rounding import describe_length, rounding_step

@@ -7,12 +7,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ...core import sampling
+from ...core.arrays import Floats, Ints, Seed, running_sum
 from ...core.checks import as_count, as_generator, as_number, check_memory, check_window
 from ...core.clock import as_duration, as_time
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, adopt_sample
 from ...core.fit import Fit
-from ...core.frozen import Floats, Frozen, Ints, SavedAs, Seed
+from ...core.frozen import Frozen, SavedAs
 from ...core.process import Process, fast_inverse, times_inside
 from ...core.summary import paragraphs
 
@@ -240,7 +241,7 @@ class Overdispersed(Frozen):
 
     def _stretch(self, edges: Floats, levels: Floats, factors: Floats) -> sampling.Stretch:
         """Return the Poisson process that these factors make of the mean."""
-        scaled_levels = np.append(0.0, np.cumsum(factors * np.diff(levels)))
+        scaled_levels = running_sum(factors * np.diff(levels))
 
         def inverse(y: Floats, out: Floats, ordered: bool) -> Floats:
             # Undo the factors, and then the mean.
@@ -326,5 +327,5 @@ def place_events(
         times = fast_inverse(mean)(times)
     times = np.clip(times, np.nextafter(edges[0], np.inf), edges[-1])
 
-    offsets = np.append(0, np.cumsum(np.concatenate(totals)))
+    offsets = running_sum(np.concatenate(totals))
     return adopt_sample(times, offsets, edges[0], edges[-1], mean.clock)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.clock import DAY_SECONDS
 from ...core.errors import InputError
 from . import vocabulary as known
 from .cells import Column, quoted
 from .options import Options
-from .rows import DAY_SECONDS
 from .stamps import SECOND
 
 # What the numbers in a column called "date" or "timestamp" are, by their range.

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.clock import whole_months
+from ...core.clock import DAY_SECONDS, whole_months
 from ...core.errors import InputError
 from ...core.rounding import are_multiples, find_step
 from .disguises import warn_of_one_time_of_day
 from .options import Options
-from .rows import DAY_SECONDS, Rows, Timeline
+from .rows import Rows, Timeline
 
 TIMETABLE_SHARE = 0.8  # The share of steps that are the shortest one, in a full timetable.
 

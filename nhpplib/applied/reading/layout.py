@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import running_sum
 from ...core.errors import InputError
 from ...core.events import Events
 from .counted import counted_events, with_notes
@@ -91,7 +92,7 @@ def _logged_events(
     elif timeline.kind != "stamp":
         _note_restarts(values, rows, options, notes)
     counts = np.bincount(owners, minlength=rows.systems)
-    offsets = np.append(0, counts.cumsum())
+    offsets = running_sum(counts)
     events = Events.from_flat(
         values, offsets, start=starts, end=ends, clock=timeline.clock, names=rows.names, notes=notes
     )

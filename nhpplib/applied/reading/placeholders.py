@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .rows import DAY_SECONDS, EVENT, Rows
+from ...core.arrays import running_sum
+from ...core.clock import DAY_SECONDS
+from .rows import EVENT, Rows
 from .windows import GivenWindow
 
 # The first or last day of some system's calendar, or the day that a UTC offset makes of it.
@@ -72,6 +74,6 @@ def _extent_of_record(days: np.ndarray, suspect: np.ndarray) -> tuple[float, flo
 
     # Cut the days into runs wherever they lie far apart. One run holds all the ordinary days.
     in_order = np.sort(days)
-    runs = np.append(0, np.cumsum(np.diff(in_order) > far))
+    runs = running_sum(np.diff(in_order) > far)
     record = in_order[runs == runs[np.searchsorted(in_order, ordinary[0])]]
     return record[0], record[-1]

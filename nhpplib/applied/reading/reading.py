@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.arrays import Seed
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
-from ...core.frozen import Seed
 from .cells import BadRows, remedy_for
 from .counted import with_notes
 from .date_formats import apply_date_format, refuse_unread_dates, with_window_in_iso

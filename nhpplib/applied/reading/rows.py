@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.clock import Clock, as_duration
+from ...core.clock import DAY_SECONDS, HOUR_SECONDS, Clock, as_duration
 from ...core.errors import InputError
 from ...core.rounding import are_multiples
 from .cells import Column
@@ -21,8 +21,7 @@ START = 2
 
 DAY_HOURS = 24
 DAY_MINUTES = 1440
-DAY_SECONDS = 86_400
-_SECONDS_IN = {"day": DAY_SECONDS, "hour": 3600, "minute": 60}
+_SECONDS_IN = {"day": DAY_SECONDS, "hour": HOUR_SECONDS, "minute": 60}
 _ROUND_SECONDS = 300
 _DIGITS = 12  # Floating-point error lies beyond so many significant digits.
 

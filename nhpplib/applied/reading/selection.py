@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.clock import DAY_SECONDS
 from ...core.errors import InputError
 from . import vocabulary as known
 from .cells import BadRows, Column, per_row
@@ -17,7 +18,7 @@ from .held import HeldTable
 from .options import Options
 from .previews import Preview, names_of
 from .roles import choose_roles, find_column
-from .rows import DAY_SECONDS, Timeline
+from .rows import Timeline
 from .tables import Table
 from .timeline import read_times
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import running_sum
 from .cells import Column, per_row
 from .rows import DAY_MINUTES
 
@@ -144,7 +145,7 @@ def consecutive(labels: list[str]) -> np.ndarray | None:
     # Every step goes forward, so 1:00 after 23:00 is 25:00.
     written = np.array([slot.start for slot in slots], float)
     steps = np.diff(written) % DAY_MINUTES
-    starts = written[0] + np.append(0, steps.cumsum())
+    starts = written[0] + running_sum(steps)
 
     widths = np.append(steps, steps[-1])
     for index, slot in enumerate(slots):

@@ -11,6 +11,7 @@ import re
 
 import numpy as np
 
+from ...core.clock import DAY_SECONDS
 from ...core.errors import InputError
 from .cells import CELL_END, Column, on_lines, quoted, shape
 from .numerals import marks_of
@@ -20,7 +21,7 @@ from .unread import refuse_foreign_dates
 # Times are whole microseconds.
 SECOND = 10**6
 MINUTE = 60 * SECOND
-DAY = 86_400 * SECOND
+DAY = DAY_SECONDS * SECOND
 NO_OFFSET = -(2**15)  # Stands for the UTC offset of a time that has none.
 ABBREVIATED = NO_OFFSET + 1  # And for one such as CST, whose meaning depends on the zone.
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ...core.checks import as_number
-from ...core.clock import Clock, is_timestamps
+from ...core.clock import DAY_SECONDS, Clock, is_timestamps
 from ...core.errors import InputError
 from .cells import Column, pack, per_row, quoted
 from .date_codes import decode_dates, decode_times_of_day, find_date_code
 from .dialect import is_value
 from .numerals import parse_numbers
 from .options import Options
-from .rows import DAY_SECONDS, Timeline
+from .rows import Timeline
 from .stamps import DAY, NO_OFFSET, SECOND, kind_of, parse_clock_times, parse_stamps
 from .unread import refuse_foreign_dates
 from .zones import to_local_time

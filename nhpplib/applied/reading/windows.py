@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.clock import DAY_SECONDS
 from ...core.errors import InputError
 from ...core.rounding import lead, round_window
 from .cells import listed, on_lines, quoted
 from .options import Options
-from .rows import DAY_HOURS, DAY_SECONDS, END, EVENT, START, Rows, Timeline
+from .rows import DAY_HOURS, END, EVENT, START, Rows, Timeline
 from .stamps import kind_of
 from .timeline import as_time
 

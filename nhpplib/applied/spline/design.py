@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints
 from ...core.cells import overdispersion
 from ...core.checks import as_count, as_increasing
-from ...core.clock import Clock, as_periods
+from ...core.clock import Clock
 from ...core.counts import nearest_edges
-from ...core.cycles import cycle_origin
+from ...core.cycles import as_periods, cycle_origin
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.fit import Periods
-from ...core.frozen import Floats, Frozen, Ints, SavedAs
+from ...core.frozen import Frozen, SavedAs
 
 PLACES = 4032
 """The splines are evaluated at so many places of a cycle or the window: 2.5 minutes of a week."""

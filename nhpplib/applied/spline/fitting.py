@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats, running_sum
 from ...core.cells import cell_of, count_in_cells, time_in_cells
 from ...core.checks import as_count, as_flat, as_floats
-from ...core.clock import as_periods
+from ...core.cycles import as_periods
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
 from ...core.fit import Fit, Limits, Periods, Resampling
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import StepRate
 from ...core.summary import Estimate
 from ...methods.intervals import gamma_interval, normal_quantile
@@ -459,8 +460,8 @@ def _empty_stretches(place: np.ndarray, counts: Floats, observed: Floats) -> lis
     # Three cycles end to end, so that the middle one has neighbours on both sides.
     events = np.tile(np.bincount(place, counts, PLACES), 3)
     time = np.tile(np.bincount(place, observed, PLACES), 3)
-    events_before = np.append(0, np.cumsum(events))
-    time_before = np.append(0, np.cumsum(time))
+    events_before = running_sum(events)
+    time_before = running_sum(time)
     if counts.sum() < 2 * _NEAREST_EVENTS:
         return []
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.frozen import Floats, Ints
+from ...core.arrays import Floats, Ints
 from .design import Dispersion, Layout, Term
 
 _RIDGE = 1e-3  # Every term can hold a constant; this leaves it to the intercept.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.cells import count_in_cells, overdispersion, time_in_cells
 from ...core.checks import check_memory
-from ...core.clock import as_duration, whole_months
+from ...core.clock import DAY_SECONDS, as_duration, calendar_day, whole_months
 from ...core.errors import InputError
 from ...core.events import Events, check_events, is_one_record
 from ...core.rounding import find_step
@@ -27,7 +27,6 @@ from .spectrum import (
 FEWEST_EVENTS = 8
 """A periodogram needs this many events, and a search this many distinct times."""
 
-_DAY = 86_400
 _CALENDAR_DAYS = (1.0, 7.0, 365.25)
 _NAMED_HARMONICS = 3  # A calendar period is tested alone, and as the first of so many harmonics.
 _CYCLES_PER_EVENT = 4
@@ -116,7 +115,7 @@ def _cycle_limit(events: Events, min_period: Any, step: float = 0.0) -> float:
 
     limit = _CYCLES_PER_EVENT * events.values.size
     if events.clock:
-        half_days = 2 * span * events.clock.seconds / _DAY
+        half_days = 2 * span * events.clock.seconds / DAY_SECONDS
         limit = max(limit, half_days + 2)
     limit = min(limit, MOST_CYCLES)
 
@@ -163,7 +162,7 @@ def _calendar_periods(events: Events, limit: float) -> list[float]:
         return []
     periods = []
     for days in _CALENDAR_DAYS:
-        period = days * _DAY / events.clock.seconds
+        period = days * DAY_SECONDS / events.clock.seconds
         place = (events.end - events.start) / period
 
         # Two common years fall just short of two cycles of 365.25 days.
@@ -234,8 +233,8 @@ def _above_noise_of_counts(events: Events, cycles: list[Cycle], threshold: float
     assert events.intervals is not None
     width = events.intervals.resolution
     edges = events.intervals.edges
-    if events.clock is not None and width < _DAY / events.clock.seconds:
-        width = _DAY / events.clock.seconds
+    if events.clock is not None and width < calendar_day(events.clock):
+        width = calendar_day(events.clock)
         edges = np.append(np.arange(events.start, events.end, width), events.end)
 
     # Counts that lie a whole period apart differ by noise alone.

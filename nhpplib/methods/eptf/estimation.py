@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.events import Events
-from ...core.frozen import Floats
 from .likelihood import Likelihood, Maximum, NoMaximumError
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from ...core.arrays import Floats
 from ...core.checks import (
     as_count,
     as_floats,
@@ -19,12 +20,13 @@ from ...core.checks import (
     check_significance,
     check_window,
 )
-from ...core.clock import Clock, as_periods
+from ...core.clock import Clock
+from ...core.cycles import as_periods
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import gap_notes
 from ...core.fit import Fit, Limits, NoBandError, Resampling, noting_stand_ins
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import breaks_of
 from ...core.spreading import placed
 from ...core.summary import Estimate

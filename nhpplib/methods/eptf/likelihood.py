@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from ...core.arrays import Floats
 from ...core.checks import check_memory
 from ...core.counts import Intervals
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.exposure import Exposure
-from ...core.frozen import Floats
 from ...core.spreading import weighted_times
 
 _SPARE_PANELS = 3  # Beyond one for each cycle.

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from ...core.arrays import Floats
 from ...core.checks import as_flat, check_memory, check_window
-from ...core.clock import Clock, as_periods, as_time
+from ...core.clock import Clock, as_time
+from ...core.cycles import as_periods
 from ...core.errors import InputError, InputTypeError
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import Process
 from ...core.quadrature import RunningIntegral
 from ...core.rates import LinearRate

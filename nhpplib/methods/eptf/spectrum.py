@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, midpoints
 from ...core.cells import cell_of
+from ...core.clock import DAY_SECONDS
 from ...core.events import Events
-from ...core.frozen import Floats
 from ...core.process import Process
 from .estimation import best_trend
 from .likelihood import blocks
@@ -34,7 +35,6 @@ _LOG_2 = log(2)
 _FEWEST_CELLS = 256
 _CELLS_PER_DAY = 12
 _MOST_RESOLVED_DAYS = 4000
-_DAY = 86_400
 
 # The background is a median over a band on either side: so many peak widths, or this share of the
 # place if that is more.
@@ -190,7 +190,7 @@ def residual_spectrum(events: Events, model: Process, cells: int) -> Spectrum:
     """Return the fast periodogram of what any model leaves unexplained in equal cells."""
     edges = np.linspace(events.start, events.end, cells + 1)
     counts = np.diff(events.exposure.integral(edges, model.cumulative))
-    middles = (edges[:-1] + edges[1:]) / 2 - events.start
+    middles = midpoints(edges) - events.start
     return Spectrum(events, Expected(middles, counts), cells / 2, exact=False)
 
 
@@ -198,7 +198,7 @@ def cell_count(events: Events, most: int) -> int:
     """Return a power of two that resolves the gaps between events and, with a clock, the days."""
     wanted: float = min(2 * events.values.size, most)
     if events.clock:
-        days = (events.end - events.start) * events.clock.seconds / _DAY
+        days = (events.end - events.start) * events.clock.seconds / DAY_SECONDS
         if days <= _MOST_RESOLVED_DAYS:
             wanted = max(wanted, _CELLS_PER_DAY * days)
     return int(2 ** np.ceil(np.log2(max(wanted, _FEWEST_CELLS))))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...core.frozen import Floats
+from ...core.arrays import Floats
 from ...core.summary import Estimate
 from .likelihood import Basis, blocks
 from .model import EPTF

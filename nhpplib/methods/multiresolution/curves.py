@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from ...core.arrays import Floats, running_sum
 from ...core.checks import as_floats, as_increasing, as_number, check_window
 from ...core.errors import InputError
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import Process, StepRate
 from ..monotone import HIGHEST_DEGREE, MonotoneLeastSquares, MonotonePolynomial, identity
 
@@ -69,7 +70,7 @@ class Cells(NamedTuple):
         correction = _ratio_or_zero(surplus, self._raised_weights())
         rises = np.maximum(guess + correction, 0.0)
 
-        levels = np.append(0.0, np.cumsum(rises))
+        levels = running_sum(rises)
         if levels[-1] > 0:
             return levels / levels[-1]
         return self.edges / self.edges[-1]
@@ -299,7 +300,7 @@ def fit_interpolant(cells: Cells, strictness: float = 1.0) -> Process:
     block_counts = np.add.reduceat(cells.counts, cuts[:-1])
     block_watched = np.add.reduceat(watched, cuts[:-1])
     rates = _ratio_or_zero(block_counts, block_watched)
-    levels = np.append(0.0, np.cumsum(rates * np.diff(knots)))
+    levels = running_sum(rates * np.diff(knots))
     total = levels[-1]
     if total == 0:
         return straight_line(knots[-1])
@@ -338,8 +339,8 @@ def _best_blocks(counts: Floats, watched: Floats, penalty: float) -> list[int]:
     size = counts.size
     if not counts.any():
         return [size]
-    events_before = np.append(0.0, np.cumsum(counts))
-    time_before = np.append(0.0, np.cumsum(watched))
+    events_before = running_sum(counts)
+    time_before = running_sum(watched)
 
     # Padding each block by the time of half an event keeps a chance cluster from being a needle.
     padding = 0.5 * time_before[-1] / events_before[-1] + TINY

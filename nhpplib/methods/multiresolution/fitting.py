@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.checks import check_choice
-from ...core.clock import Clock, as_periods
+from ...core.clock import Clock
+from ...core.cycles import as_periods
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
 from ...core.fit import Resampling, with_log_likelihood
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import Process, breaks_of
 from ...core.spreading import placed
 from ...core.summary import Estimate

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, midpoints, running_sum
 from ...core.cells import overdispersion
 from ...core.counts import nearest_edges
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record
 from ...core.exposure import Exposure
-from ...core.frozen import Floats, Ints
 from ...core.process import Process
 from ...core.rounding import find_step
 from .curves import Cells, straight_line
@@ -149,12 +149,12 @@ class Folding:
         # It steps at each change, by the mass of the cycle in which the change came.
         order = np.argsort(self._change_phases)
         jumps = self._changes * masses[self._change_cycles]
-        heights = first_height + np.append(0.0, np.cumsum(jumps[order]))
+        heights = first_height + running_sum(jumps[order])
         corners = np.concatenate([[0.0], self._change_phases[order], edges[-1:]])
 
         # Its mean over a cell is the rise of its integral, over the width.
         areas = heights * np.diff(corners)
-        integral = np.append(0.0, np.cumsum(areas))
+        integral = running_sum(areas)
         at_edges = np.interp(edges, corners, integral)
         weights = np.diff(at_edges) / np.diff(edges)
 
@@ -370,7 +370,7 @@ def _dwarfs_neighbours(positions: Ints, distinct: Floats, period: float) -> np.n
 def _cells_inside(edges: Floats, starts: Floats, ends: Floats) -> np.ndarray:
     """Tell which cells have their middle in one of some stretches, which may pass midnight."""
     period = edges[-1]
-    middles = (edges[:-1] + edges[1:]) / 2
+    middles = midpoints(edges)
     inside = np.zeros(middles.size, bool)
     for start, end in zip(starts, ends, strict=True):
         length = (end - start) % period

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats, Ints, running_sum
 from ...core.checks import as_count, as_number, check_memory, check_window
 from ...core.clock import Clock, as_time
 from ...core.cycles import cycle_origin
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
-from ...core.frozen import Floats, Ints, SavedAs
+from ...core.frozen import SavedAs
 from ...core.inverse import INVERSE_ERROR, InverseTable
 from ...core.process import Process, breaks_of, fast_inverse
 
@@ -102,7 +103,7 @@ class Multiresolution(Process):
         # A day's share is that of its week in the trend, times its own in the week.
         cycle_shares = outer_product(shares(curves, cycles))
         masses = expected * cycle_shares.ravel()
-        levels = np.append(0.0, np.cumsum(masses))
+        levels = running_sum(masses)
         self._set(_masses=masses, _levels=levels)
 
     def partial(self, resolution: int) -> Multiresolution:
@@ -347,7 +348,7 @@ class CycleInverse:
 
         # The table leaves out empty cycles; the floor only keeps their scale finite.
         scales = formula.span / np.maximum(masses, 1e-300 * formula.span)
-        levels = np.append(0.0, np.cumsum(masses))
+        levels = running_sum(masses)
         self._table = InverseTable(levels, formula, scales, begins)
         self._before = before
 

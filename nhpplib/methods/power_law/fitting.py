@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.checks import as_count, as_number, check_choice
 from ...core.clock import Clock, as_time
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
 from ...core.fit import Fit, Limits, Resampling, noting_stand_ins
-from ...core.frozen import Floats, SavedAs
+from ...core.frozen import SavedAs
 from ...core.process import Process, StepRate
 from ...core.spreading import placed
 from ...core.summary import Estimate

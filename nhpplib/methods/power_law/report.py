@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.arrays import running_sum
 from ...core.errors import InputError
 from ...core.events import Events
 from ...core.exposure import Exposure
@@ -242,7 +243,7 @@ def laplace_statistic(events: Events, stops: int) -> float | None:
     is t / T, and U is the textbook statistic.
     """
     exposure = events.exposure
-    time_on_test = np.append(0.0, np.cumsum(exposure.at_risk * np.diff(exposure.edges)))
+    time_on_test = running_sum(exposure.at_risk * np.diff(exposure.edges))
     shares = np.interp(events.values, exposure.edges, time_on_test / time_on_test[-1])
     total = float(shares.sum())
     count = shares.size

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ....core.arrays import Floats, running_sum
 from ....core.clock import Clock
 from ....core.errors import InputError
-from ....core.frozen import Floats
 from ..held import HeldTable
 from ..options import Options
 from ..previews import samples_of
@@ -101,7 +101,7 @@ def _from_lengths(times: Times, lengths: Floats, start: float | None) -> tuple[F
         return times.starts, times.starts + lengths
     if times.ends is not None:
         return times.ends - lengths, times.ends
-    edges = (start or 0.0) + np.append(0.0, np.cumsum(lengths))
+    edges = (start or 0.0) + running_sum(lengths)
     return edges[:-1], edges[1:]
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ....core.arrays import Floats
 from ....core.checks import check_choice
 from ....core.clock import Clock, as_duration
 from ....core.errors import InputError, InputTypeError
-from ....core.frozen import Floats
 from ....core.process import StepRate
 from .. import read_events
 from ..date_formats import apply_date_format

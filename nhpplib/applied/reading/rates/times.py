@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....core.arrays import Floats, running_sum
 from ....core.clock import Clock
 from ....core.errors import InputError
-from ....core.frozen import Floats
 from .. import vocabulary as known
 from ..cells import Column, quoted
 from ..held import HeldTable
@@ -222,7 +222,7 @@ def _ending_next_day(times: Times) -> Times:
 def _past_midnight(times: Times, notes: list[str]) -> Times:
     """Move the rows after midnight to the next day, unless they are only out of order."""
     hours = times.first_limits()
-    days = np.append(0, np.cumsum(np.diff(hours) < 0))
+    days = running_sum(np.diff(hours) < 0)
 
     # Of the two readings, the one that spans less time is taken. The table's order wins a tie.
     if not days.any() or np.ptp(hours + 24 * days) > np.ptp(hours) + 1 / HOUR:

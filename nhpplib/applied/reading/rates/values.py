@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....core.arrays import Floats
+from ....core.clock import DAY_SECONDS, HOUR_SECONDS
 from ....core.errors import InputError
-from ....core.frozen import Floats
 from .. import vocabulary as known
 from ..cells import Column, per_row, quoted
 from ..numerals import parse_numbers
 from ..previews import Preview
 
 KINDS = ("counts", "rates", "gaps")
-HOUR = 3600
-DAY = 24 * HOUR
+HOUR = HOUR_SECONDS
+DAY = DAY_SECONDS
 
 _UNIT_PATTERNS = {
     1: r"s|secs?|seconds?",
