@@ -5,71 +5,64 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints, midpoints
-from ..core.cells import cell_of, count_in_cells, overdispersion, time_in_cells
+from ..core.cells import Tally, cell_of, edges_every, lags_of, tally_cells
 from ..core.clock import calendar_day
-from ..core.cycles import cycle_origin
+from ..core.cycles import Periods, cycle_origin
 from ..core.events import Events
-from ..core.fit import Periods
 
-_DAYS_IN_A_WEEK = 7
-_HOURS_IN_A_DAY = 24
-_HOURS_WITHOUT_DAYS = 128  # In the window.
+DAYS_IN_WEEK = 7
+HOURS_IN_DAY = 24
+
+HOURS_WITHOUT_DAYS = 128
+"""Where nothing stands for a day, the window is cut into so many "hours"."""
+
+_FEWEST_DAYS = 5
+_MOST_DAYS = 20_000
 
 
-class Tally(NamedTuple):
-    """Counts in a row of cells. Cells that lie any of `lags` apart should be alike."""
+class Hours(NamedTuple):
+    """The counts of hours or of other short cells, and the day of each, if there are days."""
 
-    counts: Floats
-    watched: Floats
-    lags: list[int]
-    day: Ints | None = None  # The day of each cell, if there are days.
-
-    @property
-    def dispersion(self) -> float:
-        """The counts' variance over their mean; 1 unless it is clearly more."""
-        return overdispersion(self.counts, self.watched, self.lags)
+    tally: Tally
+    day: Ints | None
 
     @property
     def is_overdispersed(self) -> bool:
         """Whether the cells, or their days, clearly vary more than Poisson counts."""
-        return self.dispersion > 1 or (self.day is not None and self.by_day().dispersion > 1)
+        if self.tally.dispersion > 1:
+            return True
+        return self.day is not None and self.by_day().dispersion > 1
 
-    def by_day(self) -> "Tally":
+    def by_day(self) -> Tally:
         """Add up the cells of each day."""
         assert self.day is not None
-        counts = np.bincount(self.day, self.counts).astype(float)
-        watched = np.bincount(self.day, self.watched).astype(float)
-        return Tally(counts, watched, [_DAYS_IN_A_WEEK])
+        return self.tally.pooled(self.day, [DAYS_IN_WEEK])
 
 
 def days_of(events: Events, periods: Periods) -> Floats | None:
     """Return the edges of the days or, failing that, of the shortest cycles, if there are any."""
     edges = day_edges(events)
     if edges is None and periods:
-        edges = np.append(np.arange(events.start, events.end, min(periods)), events.end)
+        edges = edges_every(min(periods), events)
     return edges
 
 
-def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Tally]:
+def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Hours]:
     """Return the edges of the hours, or of what stands for them, and their counts."""
     days = days_of(events, periods)
     if days is None or days.size > events.values.size:
-        edges = np.linspace(events.start, events.end, _HOURS_WITHOUT_DAYS + 1)
+        edges = np.linspace(events.start, events.end, HOURS_WITHOUT_DAYS + 1)
         hour = edges[1] - edges[0]
         day = None
     else:
         # The first day may have been cut short, so the hours are counted back from its end.
-        hour = np.diff(days).max() / _HOURS_IN_A_DAY
-        edges = np.arange(days[1] - _HOURS_IN_A_DAY * hour, events.end + hour, hour)
+        hour = np.diff(days).max() / HOURS_IN_DAY
+        edges = np.arange(days[1] - HOURS_IN_DAY * hour, events.end + hour, hour)
         edges = np.unique(edges.clip(events.start, events.end))
         day = cell_of(midpoints(edges), days, None)
 
-    lags = [round(period / hour) for period in periods if period > hour]
-    return edges, Tally(count_in_cells(events, edges), time_in_cells(events, edges), lags, day)
-
-
-_FEWEST_DAYS = 5
-_MOST_DAYS = 20_000
+    tally = tally_cells(events, edges, lags_of(periods, hour))
+    return edges, Hours(tally, day)
 
 
 def day_edges(events: Events) -> Floats | None:

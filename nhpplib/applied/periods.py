@@ -8,14 +8,16 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.cells import count_in_cells, time_in_cells
 from ..core.checks import as_count, check_significance
-from ..core.cycles import cycle_origin
+from ..core.cycles import Periods, as_periods, cycle_origin
+from ..core.errors import InputError
 from ..core.events import Events, check_events
-from ..core.fit import Periods
 from ..core.spreading import placed
 from ..methods.eptf.detection import SIGNIFICANCE, Cycle, find_cycles, refined_place
 from ..methods.eptf.spectrum import NEAR, peak_width
+from .hourly import DAYS_IN_WEEK
 
 _MOST_PERIODS = 3  # How many `compare` takes.
+_MOST_CYCLES = 100_000  # Of a period that is given.
 
 # Fits take time in proportion to the number of cycles, so very many must be paid for with events.
 _FREE_CYCLES = 4000
@@ -76,6 +78,18 @@ def find_periods(events: Events, step: float = 0.0) -> Periods:
     """
     periods = _periods(events, _MOST_PERIODS, SIGNIFICANCE, None, step)
     return tuple(sorted(periods, reverse=True))
+
+
+def given_periods(periods: Any, events: Events) -> Periods:
+    """Return the user's periods as numbers, longest first, and each once."""
+    lengths = as_periods(periods, events.clock).tolist()
+    span = events.end - events.start
+    if lengths and min(lengths) < span / _MOST_CYCLES:
+        raise InputError(
+            f"The period {min(lengths):.6g} repeats over {_MOST_CYCLES:,} times in the window; "
+            "check that it is in the events' unit."
+        )
+    return tuple(sorted(set(lengths), reverse=True))
 
 
 def _periods(
@@ -159,7 +173,6 @@ def slip(period: float, longer: float, span: float) -> float:
 # Find a week whose days differ in shape, which a periodogram misses if their totals are alike.
 # --------------------------------------------------------------------------------------------------
 
-_DAYS = 7
 _BLOCKS = 8  # Of a day: three hours each.
 _FEWEST_WEEKS = 2
 _NEAR_A_WEEK = 0.1  # A period within this share of a week is taken to be that week.
@@ -176,13 +189,13 @@ def with_week(events: Events, periods: Periods, significance: float) -> Periods:
     week, which takes their place.
     """
     span = events.end - events.start
-    days = [day for day in periods if span >= _FEWEST_WEEKS * _DAYS * day]
+    days = [day for day in periods if span >= _FEWEST_WEEKS * DAYS_IN_WEEK * day]
     p_values = {day: _weekday_p_value(events, day) for day in sorted(days, reverse=True)}
     if not days or min(p_values.values()) >= _SHARE_OF_ALARMS * significance:
         return periods
 
     day = min(p_values, key=p_values.__getitem__)
-    week = _DAYS * day
+    week = DAYS_IN_WEEK * day
     kept = [period for period in periods if period == day or not _is_harmonic(period, week, span)]
     if not any(abs(period / week - 1) < _NEAR_A_WEEK for period in kept):
         kept.insert(_LAST_PLACE, week)
@@ -212,7 +225,7 @@ def _weekday_p_value(events: Events, day: float) -> float:
     block = numbers[:-1] % _BLOCKS
     common = _pooled_means(block, counts, observed)
     used = common > 0
-    block_of_week = numbers[:-1] % (_DAYS * _BLOCKS)
+    block_of_week = numbers[:-1] % (DAYS_IN_WEEK * _BLOCKS)
     separate = _pooled_means(block_of_week, counts, observed)
 
     cells = np.unique(block_of_week[used]).size

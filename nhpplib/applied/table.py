@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..core.cycles import Periods
 from ..core.events import Events
-from ..core.fit import Fit, Periods
+from ..core.fit import Fit
 from ..methods.eptf import EPTF, EPTFFit
 from ..methods.monotone import MonotonePolynomial
 from ..methods.multiresolution import Multiresolution, MultiresolutionFit

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.cells import count_in_cells, overdispersion, time_in_cells
+from ..core.cells import count_in_cells, edges_every, overdispersion, time_in_cells
 from ..core.counts import Intervals, most_parameters, nearest_edges
+from ..core.cycles import Periods
 from ..core.errors import InputError
 from ..core.events import Events, is_one_record
-from ..core.fit import Periods
 from ..core.process import breaks_of
 from ..core.spreading import placed
 from ..methods.eptf.fitting import EPTFFit, fit_eptf
@@ -229,8 +229,7 @@ def _dispersion_of_trend(events: Events, fit: EPTFFit, periods: Periods) -> floa
         return 1.0
     edges = events.intervals.edges
     if periods:
-        cycles = np.arange(events.start, events.end, min(periods))
-        edges = nearest_edges(edges, np.append(cycles, events.end))
+        edges = nearest_edges(edges, edges_every(min(periods), events))
 
     expected = np.diff(events.exposure.integral(edges, fit.cumulative))
     return overdispersion(count_in_cells(events, edges), expected)

@@ -5,7 +5,7 @@ to the cell that it begins, because clocks round down: 09:00 is in the hour from
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,11 @@ def time_in_cells(events: Events, edges: Floats) -> Floats:
     return np.diff(events.exposure.integral(edges))
 
 
+def edges_every(width: float, events: Events) -> Floats:
+    """Cut the window into cells of one width, from its start. The last may be shorter."""
+    return np.append(np.arange(events.start, events.end, width), events.end)
+
+
 # --------------------------------------------------------------------------------------------------
 # How much more than Poisson counts some counts vary, judged without a model of their rate.
 # --------------------------------------------------------------------------------------------------
@@ -51,6 +56,35 @@ _CONTRASTS = ((1, -1), (1, -2, 1))
 _FEWEST_CONTRASTS = 4
 _MEDIAN_SQUARE = 0.455  # Of a standard normal variable.
 _CLEAR_EXCESS = 3  # In standard errors.
+
+
+class Tally(NamedTuple):
+    """Counts in a row of cells, such as hours. Cells that lie any of `lags` apart are alike."""
+
+    counts: Floats
+    watched: Floats
+    lags: list[int]
+
+    @property
+    def dispersion(self) -> float:
+        """The counts' variance over their mean; 1 unless it is clearly more."""
+        return overdispersion(self.counts, self.watched, self.lags)
+
+    def pooled(self, group: Ints, lags: list[int]) -> "Tally":
+        """Add up the cells of each group, such as the hours of each day."""
+        counts = np.bincount(group, self.counts).astype(float)
+        watched = np.bincount(group, self.watched).astype(float)
+        return Tally(counts, watched, lags)
+
+
+def tally_cells(events: Events, edges: Floats, lags: list[int]) -> Tally:
+    """Count the events and the time observed in each cell."""
+    return Tally(count_in_cells(events, edges), time_in_cells(events, edges), lags)
+
+
+def lags_of(periods: Iterable[float], width: float) -> list[int]:
+    """Return how many cells of this width each longer period spans."""
+    return [round(period / width) for period in periods if period > width]
 
 
 def overdispersion(counts: Floats, exposures: Floats, lags: Iterable[int] = ()) -> float:

@@ -7,6 +7,16 @@ import numpy as np
 from .arrays import Floats, Ints
 from .checks import check_memory
 from .clock import DAY_SECONDS, Clock, as_duration
+from .errors import InputError
+
+Periods = tuple[float, ...]
+
+LENGTH_TOLERANCE = 1e-9
+"""Lengths that differ by no more than this share count as equal."""
+
+_NEARLY = 1e-6  # A period may fall short of two steps by this share of one.
+_WEEK = 7 * DAY_SECONDS
+_DIGITS = 9  # A time this many decimal places from the boundary of a cycle is on it.
 
 
 def as_periods(periods: Any, clock: Clock | None) -> Floats:
@@ -18,8 +28,28 @@ def as_periods(periods: Any, clock: Clock | None) -> Floats:
     return np.array([as_duration(period, clock) for period in periods])
 
 
-_WEEK = 7 * DAY_SECONDS
-_DIGITS = 9  # A time this many decimal places from the boundary of a cycle is on it.
+def is_auto(periods: Any) -> bool:
+    """Tell whether the periods are left to be found. An array cannot be compared with text."""
+    return isinstance(periods, str) and periods == "auto"
+
+
+def longest_first(periods: Any, clock: Clock | None) -> Periods:
+    """Return the periods as numbers, longest first, and refuse one that is given twice."""
+    lengths = sorted(as_periods(periods, clock).tolist(), reverse=True)
+    if has_repeat(lengths):
+        raise InputError(f"A period is repeated in {lengths}; give each one once.")
+    return tuple(lengths)
+
+
+def has_repeat(periods: Floats | list[float]) -> bool:
+    """Tell whether two of the periods are the same, but for floating-point error."""
+    log_ratios = np.diff(np.log(np.sort(periods)))
+    return bool((log_ratios <= LENGTH_TOLERANCE).any())
+
+
+def can_show(step: float, period: float) -> bool:
+    """Tell whether times that are known only to this step can show a cycle, which takes two."""
+    return period >= (2 - _NEARLY) * step
 
 
 class CutRecords(NamedTuple):

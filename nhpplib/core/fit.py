@@ -17,7 +17,6 @@ from .summary import Estimate, Summary, as_frame
 Limits = tuple[Any, Any]
 """The lower and the upper limits of a band."""
 
-Periods = tuple[float, ...]
 SomeFit = TypeVar("SomeFit", bound="Fit")
 
 _STAND_IN_TIMES = (

@@ -8,14 +8,14 @@ import numpy as np
 from ...core.arrays import Floats, Seed, running_sum
 from ...core.checks import as_generator
 from ...core.counts import most_parameters
-from ...core.cycles import as_periods
+from ...core.cycles import Periods, can_show, is_auto
 from ...core.errors import InputError
 from ...core.events import Events, check_events
-from ...core.fit import Fit, Periods
+from ...core.fit import Fit
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
 from ..diagnose.residuals import find_bursts
 from ..effort import has_many_cycles, report
-from ..periods import find_periods, nested
+from ..periods import find_periods, given_periods, nested
 from ..rounding import describe_length, rounding_step
 from ..table import METHODS, Method
 from ..tuning import fit_intervals
@@ -35,7 +35,6 @@ from .ranking import BASELINE, Comparison, weigh
 
 _FEWEST_EVENTS = 5
 _MOST_EVENTS = 200_000  # To score on. More would not change the ranking, only the wait.
-_MOST_CYCLES = 100_000
 _MOST_TUNED_INTERVALS = 2000  # With more, the folds hold the degrees and cells of the whole fit.
 _MOST_TUNED_EVENTS = 20_000  # Likewise.
 
@@ -87,8 +86,8 @@ def compare(
     step = 0.0 if events.intervals is not None else rounding_step(events, resolution)
 
     # Periods come from the events as they were given, just as in detect_periods.
-    detect = isinstance(periods, str) and periods == "auto"
-    periods = find_periods(events, step) if detect else _given_periods(periods, events)
+    detect = is_auto(periods)
+    periods = find_periods(events, step) if detect else given_periods(periods, events)
 
     # An event rounded onto the start would be at age zero, which a power law cannot fit.
     on_start = (events.values == events.start).any()
@@ -259,7 +258,7 @@ def _visible_periods(periods: Periods, events: Events, notes: list[str]) -> Peri
 
     visible = []
     for period in periods:
-        if period / width >= 2 - 1e-6:  # Exactly two, but for floating-point error, will do.
+        if can_show(width, period):
             visible.append(period)
             continue
         notes.append(
@@ -267,18 +266,6 @@ def _visible_periods(periods: Periods, events: Events, notes: list[str]) -> Peri
             f"intervals of {describe_length(width, events.clock)} cannot show it."
         )
     return tuple(visible)
-
-
-def _given_periods(periods: Any, events: Events) -> Periods:
-    """Return the user's periods as numbers, longest first."""
-    lengths = as_periods(periods, events.clock).tolist()
-    span = events.end - events.start
-    if lengths and min(lengths) < span / _MOST_CYCLES:
-        raise InputError(
-            f"The period {min(lengths):.6g} repeats over {_MOST_CYCLES:,} times in the window; "
-            "check that it is in the events' unit."
-        )
-    return tuple(sorted(set(lengths), reverse=True))
 
 
 def _describe_periods(periods: Periods, detected: bool, events: Events) -> str:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, running_sum
-from ...core.cells import cell_of, time_in_cells
+from ...core.cells import Tally, cell_of, lags_of, time_in_cells
 from ...core.counts import Intervals
+from ...core.cycles import Periods
 from ...core.events import Events, one_record_per_region, with_times
-from ...core.fit import Periods
 from ...core.process import Process
 from ...core.spreading import with_counts
-from ..hourly import Tally, count_by_hour, days_of
+from ..hourly import Hours, count_by_hour, days_of
 
 FOLDS = 5
 _EVENTS_PER_CELL = 8
@@ -215,11 +215,12 @@ def deal_counts(events: Events, periods: Periods, rng: np.random.Generator) -> I
     watched = intervals.widths * events.sizes[intervals.owners]
 
     # Counts may vary from one interval to the next, and whole days may rise and fall together.
-    lags = [round(period / intervals.resolution) for period in periods]
+    lags = lags_of(periods, intervals.resolution)
     lags.append(len(intervals) // len(events))  # The same interval of the next realization.
     day = _day_of(events, intervals, periods)
 
-    shares = _shares(Tally(intervals.counts.astype(float), watched, lags, day), rng)
+    tally = Tally(intervals.counts.astype(float), watched, lags)
+    shares = _shares(Hours(tally, day), rng)
     for held in rng.multinomial(intervals.counts, shares).T:
         shown = intervals.counts - held
         if held.any() and shown.any():
@@ -251,11 +252,11 @@ def score_counts(fit: Process, fold: Fold) -> Floats:
     return np.append(intervals.counts * np.log(means) - means, 0.0)
 
 
-def _shares(tally: Tally, rng: np.random.Generator) -> Floats:
+def _shares(hours: Hours, rng: np.random.Generator) -> Floats:
     """Return a row for each count, which holds the folds' shares of it."""
-    weights = _weights(tally, rng)
-    if tally.day is not None:
-        weights *= _weights(tally.by_day(), rng)[tally.day]
+    weights = _weights(hours.tally, rng)
+    if hours.day is not None:
+        weights *= _weights(hours.by_day(), rng)[hours.day]
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 

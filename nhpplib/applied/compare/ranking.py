@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Seed
+from ...core.cycles import Periods
 from ...core.errors import InputError
 from ...core.events import Events
-from ...core.fit import Fit, Limits, Periods
+from ...core.fit import Fit, Limits
 from ...core.frozen import Frozen
 from ...core.summary import paragraphs, plain_values
 from ..diagnose.residuals import find_bursts

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, running_sum
 from ...core.cells import cell_of, count_in_cells
+from ...core.cycles import Periods
 from ...core.events import Events, owners_of
-from ...core.fit import Periods
 from ...core.process import Process
 from ...methods.eptf.spectrum import MOST_CYCLES, Expected, Spectrum, cell_count, residual_spectrum
 from ...methods.steps import StepFit

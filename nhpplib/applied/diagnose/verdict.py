@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.fit import Periods
+from ...core.cycles import Periods
 from ..hourly import count_by_hour
 from ..overdispersion.fitting import can_have_factors
 from ..periods import find_periods

@@ -10,15 +10,14 @@ import numpy as np
 
 from ...core.checks import check_choice
 from ...core.clock import as_duration, as_time, calendar_day
-from ...core.cycles import as_periods
+from ...core.cycles import Periods, can_show, is_auto
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events, is_one_record
-from ...core.fit import Periods
 from ...core.process import Process, StepRate
 from ...core.rounding import find_step
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
 from ..compare.folds import subset
-from ..periods import detect_periods, slip
+from ..periods import detect_periods, given_periods, slip
 from ..rounding import describe_length, is_monthly
 from .growth import Growth, fit_growth, in_service
 from .history import TOLERANCE, History, is_among, tabulate
@@ -83,7 +82,7 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
 
     # Only a curve can follow systems that drop out, and a curve has no cycles.
     needs_curve = trend in CURVES or not events.replaced
-    detect = isinstance(periods, str) and periods == "auto"
+    detect = is_auto(periods)
     if detect:
         periods = () if needs_curve else _detected_periods(events, step, notes)
     lost_cycle = bool(notes)
@@ -286,7 +285,6 @@ _FEWEST_REPEATS = 5  # Of a detected cycle that is not the calendar's. Drift can
 _SAME_CYCLE = 0.05  # Two estimates of a period within this share of each other.
 _MOST_SLIP = 0.5  # In turns, for a cycle to count as a harmonic of another.
 _WEEKS_TO_DETECT = 4
-_MOST_CYCLES = 100_000
 
 
 def _detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
@@ -302,7 +300,7 @@ def _detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
 
     # Weekdays can differ in ways that detection misses, and a shape that is not there is shrunk.
     if any(is_among(period, found) for period in calendar[:2]):
-        periods += [period for period in calendar[:2] if period >= (2 - TOLERANCE) * step]
+        periods += [period for period in calendar[:2] if can_show(step, period)]
 
     # The shape of a cycle holds its harmonics. Without a calendar, the strongest stays as the day.
     for period in found:
@@ -365,14 +363,11 @@ def _usable_periods(periods: Any, events: Events, step: float, notes: list[str])
     """Return the periods that the record can show, longest first, and note the others."""
     span = events.end - events.start
     usable = []
-    for period in sorted(set(as_periods(periods, events.clock).tolist()), reverse=True):
+    for period in given_periods(periods, events):
         name = f"The cycle of {describe_length(period, events.clock)}"
-        if period < span / _MOST_CYCLES:
-            raise InputError(f"{name} repeats over {_MOST_CYCLES:,} times; check its unit.")
-
         if span < (1 - TOLERANCE) * period:
             notes.append(f"{name} is left out: the record is shorter than that.")
-        elif period < (2 - TOLERANCE) * step:
+        elif not can_show(step, period):
             notes.append(f"{name} is left out: the times are too coarse to show it.")
         else:
             usable.append(period)

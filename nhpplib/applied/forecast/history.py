@@ -7,9 +7,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.clock import Clock, calendar_day
 from ...core.counts import count_before
-from ...core.cycles import cycle_origin
+from ...core.cycles import Periods, cycle_origin
 from ...core.events import Events
-from ...core.fit import Periods
 
 TOLERANCE = 1e-6
 """A difference of this share of a cell or a cycle is rounding error."""

@@ -10,8 +10,8 @@ import pandas as pd
 from ...core.arrays import Floats, Seed
 from ...core.checks import as_count, as_generator, check_level, check_memory
 from ...core.clock import Clock
+from ...core.cycles import Periods
 from ...core.events import Events
-from ...core.fit import Periods
 from ...core.frozen import Frozen
 from ...core.process import StepRate
 from ...core.summary import paragraphs

@@ -14,7 +14,7 @@ from scipy.special import gammaln, xlogy
 
 from ...core.arrays import Floats, Ints, running_sum
 from ...core.checks import check_memory
-from ...core.fit import Periods
+from ...core.cycles import Periods
 from ...core.process import StepRate
 from ..overdispersion.model import gamma_factors
 from .history import TOLERANCE, History, cell_edges

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.clock import Clock, calendar_day
+from ...core.cycles import Periods
 from ...core.events import Events
-from ...core.fit import Periods
 from ..rounding import describe_length
 from .growth import Growth, in_service
 from .history import is_among

@@ -10,12 +10,11 @@ from ...core.cycles import cut_into_cycles, cycle_origin
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record, owners_of
 from ...core.process import Process
+from ..hourly import DAYS_IN_WEEK, HOURS_IN_DAY
 from ..periods import find_periods, nested
 from ..rounding import describe_length, rounding_step
 from .model import period_numbers
 
-_HOURS_IN_DAY = 24
-_DAYS_IN_WEEK = 7
 _MOST_CELLS = 10_000_000
 _SLACK = 1 + 1e-6  # Lengths within this ratio of each other are the same.
 
@@ -118,7 +117,7 @@ def _is_fleet(events: Events) -> bool:
         days = (events.end - events.start) / as_duration("1D", events.clock)
         if days <= _SLACK:
             return False
-        if days <= _DAYS_IN_WEEK * _SLACK and events.names is None:
+        if days <= DAYS_IN_WEEK * _SLACK and events.names is None:
             return False
 
     # Cutting a record into cycles leaves most windows whole, and gives them no names.
@@ -152,7 +151,7 @@ def _realizations_as_days(events: Events, hour: float | None) -> Layout:
 def _on_numbers(events: Events, day: float | None, hour: float | None) -> Layout:
     notes = []
     if day is None and hour is not None:
-        day = _HOURS_IN_DAY * hour
+        day = HOURS_IN_DAY * hour
     if day is None:
         periods = find_periods(events)
         if not periods:
@@ -165,7 +164,7 @@ def _on_numbers(events: Events, day: float | None, hour: float | None) -> Layout
             f"The times are plain numbers, so their shortest cycle, {day:.6g}, is taken for a day "
             "and a 24th of it for an hour. Give other lengths as day= and hour=."
         )
-    return Layout(_nested_lengths(day, hour or day / _HOURS_IN_DAY), 0.0, notes)
+    return Layout(_nested_lengths(day, hour or day / HOURS_IN_DAY), 0.0, notes)
 
 
 def _nested_lengths(day: float, hour: float) -> dict[str, float]:

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.cells import overdispersion
+from ...core.cells import Tally, lags_of
 from ...core.checks import as_count, as_increasing
 from ...core.clock import Clock
 from ...core.counts import nearest_edges
-from ...core.cycles import as_periods, cycle_origin
+from ...core.cycles import Periods, as_periods, cycle_origin
 from ...core.errors import InputError
 from ...core.events import Events
-from ...core.fit import Periods
 from ...core.frozen import Frozen, SavedAs
+from ..hourly import HOURS_IN_DAY, HOURS_WITHOUT_DAYS
 
 PLACES = 4032
 """The splines are evaluated at so many places of a cycle or the window: 2.5 minutes of a week."""
@@ -299,10 +299,6 @@ _BINS_PER_CYCLE = {36: 288, 400: 96, 1500: 48, 3000: 24, 6000: 12, 20_000: 6}
 _FEWEST_BINS = 1024
 _SAME_WIDTH = 1e-6  # As a share of a bin.
 
-# Overdispersion is judged in "hours": so many to the shortest cycle or, if none, to the window.
-_HOURS_PER_CYCLE = 24
-_HOURS_PER_WINDOW = 128
-
 MANY_CYCLES = 14
 """From so many cycles on, the way their totals vary can be told from a trend."""
 
@@ -347,23 +343,25 @@ def as_runs(edges: Floats) -> tuple[Floats, Ints]:
 def find_dispersion(
     events: Events, periods: Periods, middles: Floats, counts: Floats, observed: Floats
 ) -> Dispersion:
-    """Measure how much more than Poisson counts the bins vary, when pooled by hour and by day."""
+    """Measure how much more than Poisson counts the bins vary, when pooled by hour and by day.
+
+    The shortest cycle stands for the day.
+    """
+    bins = Tally(counts, observed, lags=[])
 
     def pooled_by(length: float) -> float:
         if events.intervals is not None:
             length = max(length, events.intervals.resolution)
         group = ((middles - events.start) // length).astype(np.intp)
-        lags = [round(period / length) for period in periods if period > length]
-        totals = np.bincount(group, counts).astype(float)
-        return overdispersion(totals, np.bincount(group, observed).astype(float), lags)
+        return bins.pooled(group, lags_of(periods, length)).dispersion
 
     span = events.end - events.start
     if not periods:
-        dispersion = pooled_by(span / _HOURS_PER_WINDOW)
+        dispersion = pooled_by(span / HOURS_WITHOUT_DAYS)
         return Dispersion(dispersion, dispersion)
 
     day = min(periods)
-    fast = pooled_by(day / _HOURS_PER_CYCLE)
+    fast = pooled_by(day / HOURS_IN_DAY)
     if span < MANY_CYCLES * day:
         return Dispersion(fast, fast)
     return Dispersion(fast, max(fast, pooled_by(day)))

@@ -11,11 +11,11 @@ import numpy as np
 from ...core.arrays import Floats, running_sum
 from ...core.cells import cell_of, count_in_cells, time_in_cells
 from ...core.checks import as_count, as_flat, as_floats
-from ...core.cycles import as_periods
+from ...core.cycles import Periods, can_show, is_auto, longest_first
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
-from ...core.fit import Fit, Limits, Periods, Resampling
+from ...core.fit import Fit, Limits, Resampling
 from ...core.frozen import SavedAs
 from ...core.process import StepRate
 from ...core.summary import Estimate
@@ -94,7 +94,12 @@ def fit_spline(events: Events, periods: Any = (), *, trend: bool = True) -> Spli
     check_events(events)
     if not isinstance(trend, bool | np.bool_):
         raise InputTypeError(f"trend must be True or False, not {trend!r}.")
-    periods = _as_periods(periods, events)
+    if is_auto(periods):
+        raise InputError(
+            "fit_spline needs the periods, such as [7, 1], or [] for none; compare(events).periods "
+            "holds those that can be detected."
+        )
+    periods = longest_first(periods, events.clock)
 
     breaks, numbers = as_runs(bin_edges(events, periods))
     trend_size = _trend_size(events, periods, numbers[-1]) if trend else 0
@@ -106,19 +111,6 @@ def fit_spline(events: Events, periods: Any = (), *, trend: bool = True) -> Spli
     rough, smoothing, _ = choose_smoothing(data, dispersion)
     coefficients = maximize(data, penalty_matrix(layout.terms, smoothing), rough)
     return _finish(events, data, closures, coefficients, smoothing, dispersion)
-
-
-def _as_periods(periods: Any, events: Events) -> Periods:
-    """Return the periods as numbers, longest first."""
-    if isinstance(periods, str) and periods == "auto":
-        raise InputError(
-            "fit_spline needs the periods, such as [7, 1], or [] for none; compare(events).periods "
-            "holds those that can be detected."
-        )
-    lengths = sorted(as_periods(periods, events.clock).tolist(), reverse=True)
-    if len(set(lengths)) < len(lengths):
-        raise InputError(f"A period is repeated in {lengths}; give each one once.")
-    return tuple(lengths)
 
 
 def _trend_size(events: Events, periods: Periods, bins: int) -> int:
@@ -136,13 +128,13 @@ def _cycle_sizes(events: Events, periods: Periods) -> list[int]:
     for period in periods:
         size = _WEEK if period == week else _CYCLE
         if events.intervals is not None:
-            intervals = period / events.intervals.resolution
-            if intervals < 2 - 1e-6:  # Exactly two, but for floating-point error, will do.
+            width = events.intervals.resolution
+            if not can_show(width, period):
                 raise InputError(
-                    f"Counts in intervals of {events.intervals.resolution:.6g} cannot show a "
-                    f"period of {period:.6g}; leave it out."
+                    f"Counts in intervals of {width:.6g} cannot show a period of {period:.6g}; "
+                    "leave it out."
                 )
-            size = min(size, round(intervals))
+            size = min(size, round(period / width))
         sizes.append(size)
     return sizes
 

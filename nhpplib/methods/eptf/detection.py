@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.cells import count_in_cells, overdispersion, time_in_cells
+from ...core.cells import edges_every, lags_of, tally_cells
 from ...core.checks import check_memory
 from ...core.clock import DAY_SECONDS, as_duration, calendar_day, whole_months
 from ...core.errors import InputError
@@ -235,12 +235,12 @@ def _above_noise_of_counts(events: Events, cycles: list[Cycle], threshold: float
     edges = events.intervals.edges
     if events.clock is not None and width < calendar_day(events.clock):
         width = calendar_day(events.clock)
-        edges = np.append(np.arange(events.start, events.end, width), events.end)
+        edges = edges_every(width, events)
 
     # Counts that lie a whole period apart differ by noise alone.
     slow = [cycle for cycle in cycles if cycle.period >= 2 * width]
-    lags = [round(cycle.period / width) for cycle in slow]
-    noise = overdispersion(count_in_cells(events, edges), time_in_cells(events, edges), lags)
+    lags = lags_of([cycle.period for cycle in slow], width)
+    noise = tally_cells(events, edges, lags).dispersion
     if noise == 1:
         return cycles
 

@@ -21,7 +21,7 @@ from ...core.checks import (
     check_window,
 )
 from ...core.clock import Clock
-from ...core.cycles import as_periods
+from ...core.cycles import as_periods, has_repeat, is_auto
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import gap_notes
@@ -130,7 +130,7 @@ def fit_eptf(
 
     # The periods. An unknown one starts at a peak of the periodogram.
     free_period = False
-    if isinstance(periods, str) and periods == "auto":
+    if is_auto(periods):
         _check_count(count, lowest, cycles=1)
         periods = _starting_periods(events, harmonics, min_period)
         free_period = periods.size > 0
@@ -451,7 +451,7 @@ def _enclosing(band: Limits, other: Limits) -> Limits:
 # --------------------------------------------------------------------------------------------------
 
 _MOST_DEGREE = 30
-_SAME = 1e-12  # Periods that differ by this share are one period.
+_SAME = 1e-12  # Harmonics that differ by this share are one.
 
 
 def _as_degree(value: Any, name: str) -> int:
@@ -477,8 +477,7 @@ def _check_count(count: int, degree: int, cycles: int) -> None:
 
 def _with_harmonics(periods: Floats, harmonics: Any) -> Floats:
     """List each period and its harmonics. One that two periods share is listed once."""
-    log_ratios = np.diff(np.log(np.sort(periods)))
-    if (log_ratios < _SAME).any():
+    if has_repeat(periods):
         raise InputError(f"periods has a repeat: {periods.tolist()}. Give each period once.")
     if harmonics is None:
         return periods

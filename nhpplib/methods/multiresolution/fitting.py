@@ -14,7 +14,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.checks import check_choice
 from ...core.clock import Clock
-from ...core.cycles import as_periods
+from ...core.cycles import is_auto, longest_first
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
@@ -34,7 +34,7 @@ from .curves import (
     straight_line,
 )
 from .folding import Folding
-from .model import Multiresolution, covering_cycles, nesting
+from .model import Multiresolution, covering_cycles
 
 
 def fit_multiresolution(
@@ -104,7 +104,12 @@ def fit_multiresolution(
     """
     check_events(events)
     check_choice(curve, "curve", "polynomial", "interpolant")
-    periods = _as_periods(periods, events.clock)
+    if periods is None or is_auto(periods):
+        raise InputError(
+            "fit_multiresolution needs the periods, such as [7, 1], or [] for none; "
+            "fit_eptf(events, periods='auto') can find one."
+        )
+    periods = longest_first(periods, events.clock)
     given = _as_degrees(degrees, len(periods) + 1, trend, curve)
 
     events = placed(events)
@@ -117,21 +122,6 @@ def fit_multiresolution(
         curves, cycles.origin, events.exposure, cells, curve, given, clock=events.clock
     )
     return with_log_likelihood(fit, events)
-
-
-def _as_periods(periods: Any, clock: Clock | None) -> list[float]:
-    """Return the periods as numbers, longest first."""
-    is_auto = isinstance(periods, str) and periods == "auto"
-    if periods is None or is_auto:
-        raise InputError(
-            "fit_multiresolution needs the periods, such as [7, 1], or [] for none; "
-            "fit_eptf(events, periods='auto') can find one."
-        )
-
-    lengths = sorted(as_periods(periods, clock).tolist(), reverse=True)
-    if 1 in nesting(lengths):
-        raise InputError(f"A period is repeated in {lengths}; give each one once.")
-    return lengths
 
 
 def _as_degrees(degrees: Any, number: int, trend: bool, kind: str) -> Degrees:

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, running_sum
 from ...core.checks import as_count, as_number, check_memory, check_window
 from ...core.clock import Clock, as_time
-from ...core.cycles import cycle_origin
+from ...core.cycles import LENGTH_TOLERANCE, cycle_origin
 from ...core.errors import InputError, InputTypeError
 from ...core.events import Events
 from ...core.frozen import SavedAs
@@ -205,9 +205,6 @@ def _as_window(start: Any, end: Any, cycles: Cycles, clock: Clock | None) -> tup
 # Nested cycles laid out in time, and the share of the events that falls in each.
 # --------------------------------------------------------------------------------------------------
 
-LENGTH_TOLERANCE = 1e-9
-"""Lengths that differ by no more than this share count as equal."""
-
 _OVERHANG = 1e-10  # A window may reach this share of a cycle into the next without opening it.
 
 
@@ -230,7 +227,7 @@ class Cycles:
     def __init__(self, origin: float, lengths: Sequence[float]) -> None:
         self.origin = origin
         self.lengths = tuple(lengths)
-        self.shape = nesting(lengths)
+        self.shape = _nesting(lengths)
 
         shortest = lengths[-1]
         check_memory(12 * lengths[0] / shortest, "Are the periods in the unit of the times?")
@@ -283,7 +280,7 @@ def covering_cycles(events: Events, periods: Sequence[float], origin: Any) -> Cy
     return Cycles(begin, [span, *periods])
 
 
-def nesting(lengths: Sequence[float]) -> tuple[int, ...]:
+def _nesting(lengths: Sequence[float]) -> tuple[int, ...]:
     """Return how many times each length holds the next, which must be a whole number."""
     multiples = []
     for longer, shorter in pairwise(lengths):
