@@ -209,6 +209,26 @@ def test_systems_that_are_not_replaced_fail_once_at_most():
     assert ahead.sample(200, rng=1).counts.max() == 10
 
 
+def test_days_laid_over_each_other_are_refused_whatever_their_notes_say():
+    record = shop(42).sample(rng=1)
+    fortnights = record.split("14D")
+    log = pd.DataFrame({"time": record.timestamps})
+    sheet = pd.DataFrame({"9-10": [4, 7], "10-11": [5, 8], "11-12": [6, 9]})
+    for events in [
+        fortnights,
+        fortnights[:2],
+        fortnights.spread("1min", rng=1),
+        nh.read_events(log, split="14D"),
+        nh.read_events(log, split="day", start="9:00", end="18:00"),
+        nh.read_events(sheet),
+    ]:
+        with pytest.raises(ValueError, match="laid over each other"):
+            nh.forecast(events, end=events.end + 1, trend="level")
+
+    fleet = nh.Events([[1, 2], [3]], end=4, notes=["Split into two depots."])
+    assert nh.forecast(fleet, end=8, trend="level").total == pytest.approx(3)
+
+
 def test_refusals():
     events = shop(14).sample(rng=1)
     with pytest.raises(ValueError, match="Read the record whole"):

@@ -39,6 +39,10 @@ _BEFORE_JSON = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"  # Byte-order marks and white sp
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
 
+class NotAModelError(InputError):
+    """The file is of another kind, such as a table."""
+
+
 def save(process: Process | Overdispersed, path: str | os.PathLike[str]) -> None:
     """Write a given rate or a fit to a JSON file. An existing file is replaced in one step.
 
@@ -111,7 +115,7 @@ def saved_classes() -> dict[str, Any]:
 
 
 def _read_document(path: Path) -> dict[str, Any]:
-    foreign = InputError(f"{path} is not a model file; save and `nhpplib fit` write those.")
+    foreign = NotAModelError(f"{path} is not a model file; save and `nhpplib fit` write those.")
     with path.open("rb") as file:
         # Look before reading the rest, which may be a large file of events.
         head = file.read(256)

@@ -83,14 +83,14 @@ def open_model(arguments: argparse.Namespace, ours: Ours) -> Opened:
 
 def _load(path: Path) -> Any:
     """Return the saved model, or None if the file is of another kind."""
-    from ..applied.storage import load
+    from ..applied.storage import NotAModelError, load
 
     if path.suffix.lower() in (".jsonl", ".ndjson"):  # These would pass for damaged models.
         return None
     try:
         return load(path)
-    except InputError as error:
-        if "is not a model file" not in str(error) or not path.is_file():
+    except NotAModelError:
+        if not path.is_file():
             raise
 
     with path.open("rb") as file:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -92,6 +93,7 @@ class Events(Frozen):
     names: tuple[str, ...] | None
     notes: tuple[str, ...]
     intervals: Intervals | None = None
+    _overlaid: bool = False  # See `is_overlaid`.
 
     def __init__(
         self,
@@ -309,10 +311,11 @@ class Events(Frozen):
             intervals = counted.in_cycles(self.intervals, self.starts, self.ends, length, origin)
             if intervals is not None:
                 values = counted.moved_with(self.values, self.intervals, intervals)
-                return from_intervals(intervals, values, size=sizes, clock=clock, notes=notes)
+                cycles = from_intervals(intervals, values, size=sizes, clock=clock, notes=notes)
+                return as_overlaid(cycles)
             notes = (*notes, _INTERVALS_LOST)
 
-        return Events.from_flat(
+        cycles = Events.from_flat(
             cut.values,
             cut.offsets,
             start=cut.starts,
@@ -321,6 +324,7 @@ class Events(Frozen):
             clock=clock,
             notes=notes,
         )
+        return as_overlaid(cycles)
 
     def spread(self, width: Any, *, rng: Seed = None, rounding: str = "down") -> "Events":
         """Undo rounding: move each event to a random point of the interval it was rounded in.
@@ -342,6 +346,7 @@ class Events(Frozen):
 
         note = f"Times were spread at random over intervals of {width}."
         events = with_times(self, values, self.offsets, notes=(*self.notes, note))
+        events._set(_overlaid=self._overlaid)
         if self.intervals is None:
             return events
         if counted.hold(self.intervals, events.values):
@@ -390,6 +395,7 @@ class Events(Frozen):
             names=names,
             notes=self.notes,
         )
+        selected._set(_overlaid=self._overlaid)
         if self.intervals is not None:
             selected._set(intervals=counted.of_realizations(self.intervals, rows))
         return selected
@@ -500,6 +506,25 @@ def is_one_record(events: Events) -> bool:
     same_name = events.names is None or len(set(events.names)) == 1
     same_systems = events.replaced and np.ptp(events.sizes) == 0
     return bool(apart and same_name and same_systems)
+
+
+def is_overlaid(events: Events) -> bool:
+    """Tell whether the realizations are days or other cycles, laid over each other."""
+    return events._overlaid
+
+
+def as_overlaid(events: Events) -> Events:
+    """Return the same events, marked as cycles that were laid over each other."""
+    marked = copy(events)
+    marked._set(_overlaid=True)
+    return marked
+
+
+def with_notes(events: Events, notes: Sequence[str]) -> Events:
+    """Return the same events with other notes."""
+    noted = copy(events)
+    noted._set(notes=tuple(notes))
+    return noted
 
 
 def watched_times(events: Events) -> Floats:

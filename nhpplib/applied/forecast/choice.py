@@ -12,7 +12,7 @@ from ...core.checks import check_choice
 from ...core.clock import as_duration, as_time, calendar_day
 from ...core.cycles import Periods, can_show, is_auto
 from ...core.errors import InputError, InputTypeError
-from ...core.events import Events, check_events, is_one_record
+from ...core.events import Events, check_events, is_one_record, is_overlaid
 from ...core.process import Process, StepRate
 from ...core.rounding import find_step
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
@@ -27,7 +27,6 @@ from .wording import CURVES, fleet_notes, growth_notes, record_note, seasonal_no
 
 _LENGTH = re.compile(r"[\d. ]*[A-Za-z]+")  # Such as "7D" or "week"; no date looks like this.
 _IMPLAUSIBLE = 1e-3  # The chance of a final silence below which the record seems cut short.
-_MARKS_OF_CYCLES = ("Split into", "a column for each part of the day")
 _MOST_ROWS = 1000  # In the default table, before hours give way to days.
 
 
@@ -171,8 +170,8 @@ def _check_record(events: Events, trend: str) -> None:
     if is_one_record(events):
         return
 
-    # The reader's notes say so. Otherwise, look for unnamed systems on a short calendar window.
-    was_split = any(mark in note for mark in _MARKS_OF_CYCLES for note in events.notes)
+    # Events that were built by hand bear no mark, so look for unnamed ones on a short calendar too.
+    was_split = is_overlaid(events)
     if events.clock and events.names is None and trend == "auto":
         was_split |= events.end - events.start <= 7 * calendar_day(events.clock)
     if was_split:

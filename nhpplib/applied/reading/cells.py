@@ -45,6 +45,10 @@ class BadRows(InputError):
         self.bad = bad
 
 
+class UnreadableTimes(BadRows):
+    """Rows whose times are written in no form that the reader knows."""
+
+
 def remedy_for(bad: int, rows: int) -> str:
     """Say what to do about bad rows. Leaving out many would give a model of whatever remains."""
     if bad > rows / 2 or bad > max(rows / 4, _FEW_ROWS):
@@ -210,12 +214,12 @@ class Column:
             codes[rows] = np.array(column_codes)[block_codes]
         return codes, list(seen)
 
-    def refuse(self, bad: np.ndarray, problem: str) -> None:
-        """Raise `BadRows` if the mask marks any row; `problem` follows the quoted cell."""
+    def refuse(self, bad: np.ndarray, problem: str, error: type[BadRows] = BadRows) -> None:
+        """Raise the `error` if the mask marks any row; `problem` follows the quoted cell."""
         rows = np.flatnonzero(bad)
         if not rows.size:
             return
         cell = self.cell(rows[0])
         what = quoted(cell) if cell else "the empty cell"
         first = f"{what} in column {quoted(self.name)} {problem}."
-        raise BadRows(first, np.asarray(bad), self.lines[rows])
+        raise error(first, np.asarray(bad), self.lines[rows])

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from ...core.checks import check_memory
 from ...core.counts import Intervals, draw_times
 from ...core.errors import InputError
-from ...core.events import Events, from_intervals, with_times
+from ...core.events import Events, from_intervals
 from .options import Options
 from .rows import Rows, doubt
 from .spans import Spans
@@ -87,17 +85,6 @@ def _tied_times(listed: pd.DataFrame) -> np.ndarray:
     # The window may have cut the row's own time off its interval.
     times = listed["time"].clip(listed["start"], listed["end"])
     return np.repeat(times.to_numpy(), listed["count"].to_numpy())
-
-
-def with_notes(events: Events, notes: Sequence[str]) -> Events:
-    """Return the same events with other notes."""
-    if tuple(notes) == events.notes:
-        return events
-    if events.intervals is None:
-        return with_times(events, events.values, events.offsets, notes=notes)
-    return from_intervals(
-        events.intervals, events.values, clock=events.clock, names=events.names, notes=notes
-    )
 
 
 def _within_window(rows: Rows, spans: Spans, given: GivenWindow) -> pd.DataFrame:

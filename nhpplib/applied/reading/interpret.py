@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.events import Events
+from ...core.events import Events, as_overlaid
 from . import vocabulary as known
 from .cells import BadRows, Column, on_lines, per_row, quoted
 from .count_columns import is_missing
@@ -41,7 +41,8 @@ def interpret(table: Table, options: Options, notes: list[str]) -> Events:
         def parse_cells(columns: Columns, notes: list[str]) -> Rows:
             return parse_sheet(columns, table.hint, options, notes)
 
-        return _arrange_good_rows(cells, parse_cells, options, notes)
+        events = _arrange_good_rows(cells, parse_cells, options, notes)
+        return events if "date" in cells else as_overlaid(events)
 
     roles = choose_roles(table, options, notes)
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...core.arrays import running_sum
 from ...core.errors import InputError
-from ...core.events import Events
-from .counted import counted_events, with_notes
+from ...core.events import Events, as_overlaid, with_notes
+from .counted import counted_events
 from .intervals import find_interval
 from .lulls import warn_of_lulls
 from .options import Options
@@ -58,8 +58,11 @@ def arrange(rows: Rows, options: Options, notes: list[str]) -> Events:
         )
 
     if given.period is not None:
-        events = with_notes(events, []) if events.notes else events
-        events = into_shifts(events, given) if given.hours else events.split(given.period)
+        events = with_notes(events, [])
+        if given.hours:
+            events = as_overlaid(into_shifts(events, given))
+        else:
+            events = events.split(given.period)
         notes += [_describe_split(events, given.period, timeline), *events.notes]
     return with_notes(events, notes)
 

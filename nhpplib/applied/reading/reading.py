@@ -12,9 +12,8 @@ import pandas as pd
 
 from ...core.arrays import Seed
 from ...core.errors import InputError, InputTypeError
-from ...core.events import Events
-from .cells import BadRows, remedy_for
-from .counted import with_notes
+from ...core.events import Events, with_notes
+from .cells import BadRows, UnreadableTimes, remedy_for
 from .date_formats import apply_date_format, refuse_unread_dates, with_window_in_iso
 from .date_parts import has_date_parts, join_date_parts
 from .frames import frame_table, in_rows, with_labels_resolved
@@ -208,7 +207,6 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Events:
 
 def _remedy(error: BadRows) -> str:
     # Leaving out most of a table would give a model of whatever happens to remain.
-    is_unreadable = error.first.endswith(("date or time.", "date or timestamp."))
-    if is_unreadable and error.bad.mean() > 1 / 2:
+    if isinstance(error, UnreadableTimes) and error.bad.mean() > 1 / 2:
         return f"If these are dates, date_format= can say how they are written. {FRAME_ROUTE}"
     return remedy_for(int(error.bad.sum()), error.bad.size)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.clock import DAY_SECONDS
 from ...core.errors import InputError
-from .cells import CELL_END, Column, on_lines, quoted, shape
+from .cells import CELL_END, Column, UnreadableTimes, on_lines, quoted, shape
 from .numerals import marks_of
 from .stamp_forms import field_spans, month_number
 from .unread import refuse_foreign_dates
@@ -81,7 +81,9 @@ def parse_stamps(
     past_midnight = fields["time"] > DAY
     if fields["bad"].any():  # A month such as "mar" or "nov" reads in several languages.
         refuse_foreign_dates(column.where(fields["bad"]).cells())
-    column.refuse(fields["bad"] | has_no_date | past_midnight, "is not a date or timestamp")
+    column.refuse(
+        fields["bad"] | has_no_date | past_midnight, "is not a date or timestamp", UnreadableTimes
+    )
 
     order = ""
     if fields["either_order"].any():

@@ -43,8 +43,11 @@ _VALUES_PER_CELL = 30  # The memory allowed for each cell of a long line, in flo
 _MOST_TOTAL_ROWS = 5
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _BLANK = " \t\r\n\0\x1a\xa0\u3000\ufeff"
-_MISFIT = "the cells do not fit"
 _COMMENT_MARKS = ("#", "`")
+
+
+class _MisfitError(InputError):
+    """Some rows have cells that do not fit the table's columns."""
 
 
 @dataclass
@@ -201,10 +204,12 @@ class _StreamedTable(Table):
 
     def _report_misfits(self, lines: list[int], fitting: int, skip_bad: bool) -> None:
         width = len(self.columns)
-        problem = f"{on_lines(lines)}: {_MISFIT} the table's {width} column(s)."
+        problem = f"{on_lines(lines)}: the cells do not fit the table's {width} column(s)."
         if not skip_bad:
             remedy = remedy_for(len(lines), len(lines) + fitting)
-            raise InputError(f"{problem} A cell that contains the separator needs quotes. {remedy}")
+            raise _MisfitError(
+                f"{problem} A cell that contains the separator needs quotes. {remedy}"
+            )
         self._notes.append(f"Left out {len(lines):,} bad row(s): {problem}")
 
 
@@ -245,7 +250,7 @@ def open_table(path: Path, options: Options, notes: list[str]) -> Iterator[Table
             yield table
         except InputError as error:
             has_dates = any(column.kind in ("date", "stamp") for column in table.columns)
-            is_no_table = _MISFIT in str(error) or not has_dates
+            is_no_table = isinstance(error, _MisfitError) or not has_dates
             if is_no_table and is_program_log(beginnings) and not _has_known_names(table):
                 raise InputError(f"this is a program's log, not a table. {FRAME_ROUTE}") from error
             raise

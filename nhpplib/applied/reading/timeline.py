@@ -11,7 +11,7 @@ import numpy as np
 from ...core.checks import as_number
 from ...core.clock import DAY_SECONDS, Clock, is_timestamps
 from ...core.errors import InputError
-from .cells import Column, pack, per_row, quoted
+from .cells import Column, UnreadableTimes, pack, per_row, quoted
 from .date_codes import decode_dates, decode_times_of_day, find_date_code
 from .dialect import is_value
 from .numerals import parse_numbers
@@ -133,7 +133,7 @@ def _kind_without_text(column: Column, options: Options) -> str:
     bad = per_row(unread, codes)
     if bad.any():
         refuse_foreign_dates(list(compress(cells, unread)))
-    column.refuse(bad, "is not a number, date or time")
+    column.refuse(bad, "is not a number, date or time", UnreadableTimes)
     if len(column):
         return kind_of(column.cell(0))
 
