@@ -18,7 +18,7 @@ from nhpplib.applied.reading.rows import ReadingWarning
 from nhpplib.core import checks
 from nhpplib.core.errors import InputError
 
-INPUTS = Path(__file__).parent / "fixtures" / "inputs"
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 DAYS = ["2024-03-04 09:10", "2024-03-05 11:37", "2024-03-07 10:15"]
 STAMPS = list(pd.to_datetime(DAYS))
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="limits the memory as Linux does")

@@ -22,7 +22,7 @@ from nhpplib.cli import main, simulate
 from nhpplib.cli.output import is_our_picture, save_picture
 from nhpplib.compendium.atomic import replace_together
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 KINDS = ["png", "pdf", "svg"]
 FIT = "fit few.csv --start 0 --end 10 --periods none"
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import nhpplib as nh
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 RAMP = nh.LinearRate([0, 5], [0, 10])  # Λ(t) = t²
 DAY = nh.StepRate([0, 0.5, 1], [0, 240], clock=nh.Clock("2024-01-01", "D"))  # 10 an hour from noon
 

@@ -14,7 +14,7 @@ from nhpplib.applied.export import FORMS
 from nhpplib.cli import main
 from nhpplib.core.errors import MISTAKES
 
-INPUTS = Path(__file__).parent / "fixtures" / "inputs"
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 PROFILE = INPUTS / "mean_profile.csv"
 
 
@@ -149,7 +149,7 @@ def test_questions_and_refusals(read, text, options, message):
 @pytest.mark.parametrize("name", ["coal", "email", "halfbeak", "storms", "valve_seats"])
 def test_the_shipped_event_logs_are_refused(name):
     with pytest.raises(ValueError, match="read_events"):
-        nh.read_rates(Path(__file__).parents[1] / "data" / f"{name}.csv")
+        nh.read_rates(Path(__file__).parents[2] / "data" / f"{name}.csv")
 
 
 NAMES = "t start end slot hour date duration_min rate mean_iat per_hour endpoints calls"

@@ -16,8 +16,8 @@ from nhpplib.core.errors import MISTAKES, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-INPUTS = Path(__file__).parent / "fixtures" / "inputs"
-DATA = Path(__file__).parents[1] / "data"
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
+DATA = Path(__file__).parents[2] / "data"
 MONDAY = pd.Timestamp("2025-03-03")
 HOURS = {"split": "day", "start": "9:00", "end": "17:00"}
 OPTION = re.compile(r"pass ([a-z_]+)=('[^']*'|\[.*?\]|\(.*?\)|True|False)")

@@ -14,7 +14,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 import nhpplib as nh
 from nhpplib.core.errors import InputError
 
-INPUTS = Path(__file__).parent / "fixtures" / "inputs"
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 MARCH_4 = datetime.datetime(2024, 3, 4)
 ODS_NAMES = " ".join(
     [

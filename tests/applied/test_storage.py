@@ -19,7 +19,7 @@ import nhpplib as nh
 from nhpplib.applied import storage
 from nhpplib.methods.multiresolution.model import Multiresolution
 
-FOLDERS = {n: Path(__file__).parent / "fixtures" / f"models_v{n}" for n in (1, 2)}
+FOLDERS = {n: Path(__file__).parents[1] / "fixtures" / f"models_v{n}" for n in (1, 2)}
 CLOCK = nh.Clock("2024-03-25", "D", "Europe/London")
 TRUTH = nh.EPTF([2, 0.1], [1], [0.5], [1], end=8, clock=CLOCK)
 

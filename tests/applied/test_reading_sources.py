@@ -16,7 +16,7 @@ from nhpplib.cli import main
 from nhpplib.cli.flags import with_stretches_split
 from nhpplib.core.errors import MISTAKES, InputError
 
-INPUTS = Path(__file__).parent / "fixtures" / "inputs"
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 STAMPS = pd.to_datetime(["2021-03-04 08:15:00", "2021-03-14 13:05:00", "2021-03-29 00:30:00"])
 FRAME = pd.DataFrame({"time": STAMPS, "site": ["a", "b", "a"]})
 CALLS = """\
