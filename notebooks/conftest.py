@@ -2,7 +2,8 @@
 
 After a notebook's last cell, the files that it wrote are compared with those
 in ``figures/``. Then each exercise is done in the same kernel: its solution
-must print the result that it shows, and its check must accept it.
+must print the result that it shows, and its check must accept it. Last, the
+primer and the papers must have done all that without ``nhpplib.applied``.
 """
 
 import os
@@ -22,6 +23,7 @@ from nhpplib.compendium.execution import (
 from nhpplib.compendium.exercises import RIGHT
 from nhpplib.compendium.report import OUTPUT_VARIABLE
 from nhpplib.compendium.results import differences
+from nhpplib.compendium.runner import papers
 
 SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -69,6 +71,15 @@ def exercise_steps(notebook):
             checks = []
 
 
+def applied_steps(name):
+    """Yield the step that asks whether the applied tools were loaded."""
+    code = "import sys; print('nhpplib.applied' in sys.modules)"
+    if name in ["primer", *papers()]:
+        yield "does not load nhpplib.applied", code, "False\n"
+    elif name == "your_data":  # This shows that the question can be answered.
+        yield "loads nhpplib.applied", code, "True\n"
+
+
 def cell_that_prints(code, text):
     cell = nbformat.v4.new_code_cell(code, execution_count=1)
     cell.outputs = [nbformat.v4.new_output("stream", name="stdout", text=text)]
@@ -96,7 +107,11 @@ def pytest_make_collect_report(collector):
         report.result.append(
             SavedResults.from_parent(collector, name="saved results")
         )
-        for name, code, printed in exercise_steps(collector.nb):
+        steps = [
+            *exercise_steps(collector.nb),
+            *applied_steps(collector.path.stem),
+        ]
+        for name, code, printed in steps:
             step = IPyNbCell.from_parent(
                 collector,
                 name=name,

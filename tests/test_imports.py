@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import nhpplib
+import nhpplib.compendium
 
 ROOT = Path(nhpplib.__file__).parent
 LAYERS = {"core": 0, "methods": 1, "study": 2, "plot": 2, "compendium": 3, "applied": 4}
@@ -66,6 +68,47 @@ def test_imports_run_one_way():
     assert "nhpplib.core.fit" in imports("nhpplib.methods.steps")
 
 
+def loaded_by(script):
+    """Return the modules that a script loads in a new process."""
+    command = [sys.executable, "-c", f"import sys\n{script}\nprint(*sys.modules)"]
+    return set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_the_papers_library_loads_no_applied_tool_until_one_is_used():
+    # The test above cannot see an import by name. notebooks/conftest.py checks the notebooks.
+    lower = [module for module in PATHS if layer(module) < LAYERS["applied"]]
+    script = f"import nhpplib as nh, {', '.join(lower)}\n"
+    script += "nh.fit_steps(nh.Events([1], end=2), 1).plot(); dir(nh); nh.load_dataset('coal')\n"
+    assert "nhpplib.applied" not in loaded_by(script)
+    assert "nhpplib.applied" in loaded_by(script + "nh.plot.overview")
+
+
+@pytest.mark.parametrize("part", ["papers", "applied"])
+def test_the_readme_gives_the_size_of_each_part(part):
+    readme = (ROOT.parent / "README.md").read_text("utf-8")
+    stated = dict(
+        zip(["papers", "applied"], re.findall(r"about\s+([\d,]+)\s+lines", readme), strict=True)
+    )
+    layers = {"papers": range(LAYERS["applied"]), "applied": [LAYERS["applied"]]}[part]
+    files = [path for module, path in PATHS.items() if layer(module) in layers]
+    lines = sum(len(path.read_text("utf-8").splitlines()) for path in files)
+    assert int(stated[part].replace(",", "")) == pytest.approx(lines, rel=0.05)
+
+
+def test_a_method_loads_no_other():
+    loaded = loaded_by("from nhpplib import fit_nonparametric")
+    methods = {module for module in loaded if module.startswith("nhpplib.methods.")}
+    assert methods == {"nhpplib.methods.nonparametric", "nhpplib.methods.intervals"}
+
+
+@pytest.mark.parametrize("package", [nhpplib, nhpplib.compendium])
+def test_editors_are_told_of_the_names_that_are_imported_on_first_use(package):
+    hints = next(node for node in TREES[package.__name__].body if isinstance(node, ast.If))
+    hinted = {alias.name for node in hints.body for alias in node.names}
+    assert hinted - {"plot", "study"} <= set(package.__all__)
+    assert set(package._HOMES) <= hinted
+
+
 def test_no_imports_go_round_in_a_circle():
     graph = {module: set(imports(module)) for module in PATHS}
     graphlib.TopologicalSorter(graph).prepare()
@@ -97,14 +140,11 @@ def test_nothing_outside_the_methods_asks_which_class_a_fit_is():
 
 def test_simulating_loads_only_numpy():
     script = """
-import sys
 import nhpplib as nh
 nh.fit_nonparametric(nh.Events([1, 2], end=3)).sample(rng=1)
 for process in nh.StepRate([0, 1], [5]), nh.FunctionRate(abs, end=2), nh.EPTF([1], end=2):
     process.sample(2, rng=1)
-print(*{name.split(".")[0] for name in sys.modules})
 """
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    loaded = set(run.stdout.split())
+    loaded = loaded_by(script)
     assert "numpy" in loaded
     assert not loaded & {"matplotlib", "pandas", "scipy", "joblib", "IPython", "ipywidgets"}

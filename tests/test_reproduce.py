@@ -282,7 +282,7 @@ def test_studies_run_on_the_cluster_and_agree_with_a_serial_run(root):
 def test_the_notebook_checks_pass_unchanged_and_write_nothing(root):
     before = committed(root)
     process = launch(root, "pytest", "notebooks", "-q")
-    assert "7 passed" in process.communicate()[0]
+    assert "8 passed" in process.communicate()[0]
     assert {p: b for p, b in committed(root).items() if p.suffix != ".pyc"} == before
 
 
@@ -292,7 +292,7 @@ def test_the_notebook_checks_catch_what_nbval_alone_misses(root):
     edit(root, "answer = seed + 1", "answer = seed + 2")
     edit(root, "Twice 1", "Twice 2")
     output = launch(root, "pytest", "notebooks", "-q").communicate()[0]
-    assert "3 failed, 4 passed" in output
+    assert "3 failed, 5 passed" in output
     assert "figure_01.png: the plotted numbers changed" in output
     assert "table_1.csv: line 3 was '0.1234' and is now '0.12344'" in output
     assert "toy.ipynb::exercise 1, solution" in output and "toy.ipynb::exercise 1, check" in output

@@ -129,9 +129,9 @@ def _check_options(request: Request) -> None:
 # --------------------------------------------------------------------------------------------------
 # Simulation by inversion: make unit-rate events, and map them through the inverse cumulative.
 #
-# Each sampler returns `values` and `offsets`: realization ``i`` is ``values[offsets[i]:offsets[i +
-# 1]]``. Work is done in place, in chunks that stay in the processor's cache, so a sampler holds
-# little more than its output.
+# Each sampler returns `values` and `offsets`, and realization ``i`` is
+# ``values[offsets[i]:offsets[i + 1]]``. Work is done in place, in chunks that stay in the
+# processor's cache, so a sampler holds little more than its output.
 # --------------------------------------------------------------------------------------------------
 
 Sample = tuple[Floats, Ints]
