@@ -22,7 +22,7 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 SOURCE, SITE = ROOT / "build/site-source", ROOT / "build/site"
 READING_ORDER = ["primer", "leemis_1991", "leemis_2002", "johnson_1991", "kuhl_1997", "kuhl_2008"]
-LAST = ["compare_methods", "your_data"]
+APPLIED = ["compare_methods", "your_data"]
 MODULES = ["nhpplib", "nhpplib.study", "nhpplib.plot", "nhpplib.compendium"]
 RESULTS = [Summary, Comparison, Diagnosis, Forecast, Overdispersed]
 LINKED = ["*.*", "LICENSE", "Makefile", "*/*.*", "nhpplib/**/*.py", "data/*/*", "figures/*/*"]
@@ -134,18 +134,21 @@ def reference() -> Iterator[str]:
         yield f"### nhpplib {command}\n\n```text\n{usage}```"
 
 
-def contents(names: list[str]) -> Iterator[str]:
-    """Yield the site's navigation. The manual's pages come in the README's order."""
+def manual_pages(group: str) -> list[str]:
+    """Return the pages that the README's index lists under a heading, in its order."""
     readme = (ROOT / "README.md").read_text("utf-8")
-    pages = [f"docs/{path.stem}" for path in sorted(ROOT.glob("docs/*.md"))]
-    pages.sort(key=lambda page: ("adding" in page, readme.rfind(f"{page}.md") % len(readme)))
-    errata = [page for page in pages if page == "docs/errata"]
-    others = [path.relative_to(SOURCE) for path in sorted(SOURCE.glob("*/README.md"))]
+    section = readme.split(f"### {group}\n")[1].split("\n#")[0]
+    return re.findall(r"\]\(([\w/-]+)\.md\)", section)
+
+
+def contents(names: list[str]) -> Iterator[str]:
+    """Yield the site's navigation, in the groups of the README's index."""
+    papers = [f"{title(name)} <notebooks/{name}>" for name in names if name not in APPLIED]
+    applied = [f"{title(name)} <notebooks/{name}>" for name in APPLIED]
     sections = {
-        "Notebooks": [f"{title(name)} <notebooks/{name}>" for name in names],
-        "Results": ["scorecard", "gallery", *errata],
-        "Manual": [page for page in pages if page not in errata],
-        "Reference": ["api", *(path.as_posix() for path in others)],
+        "The papers": [*papers, "scorecard", "gallery", *manual_pages("The papers")],
+        "Your own data": [*applied, *manual_pages("Your own data")],
+        "Reference": ["api", *manual_pages("Reference")],
     }
     for caption, entries in sections.items():
         yield "\n".join(["```{toctree}", ":hidden:", f":caption: {caption}", *entries, "```"])
@@ -157,8 +160,8 @@ def main() -> int:
         shutil.rmtree(folder, ignore_errors=True)
     copy_sources()
     present = sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
-    ordered = [*READING_ORDER, *(n for n in present if n not in READING_ORDER + LAST), *LAST]
-    names = [name for name in ordered if name in present]
+    added = [name for name in present if name not in READING_ORDER + APPLIED]
+    names = [*READING_ORDER, *added, *APPLIED]
     (SOURCE / "README.md").unlink()
     pages = {
         "index": [(ROOT / "README.md").read_text("utf-8"), *contents(names)],
