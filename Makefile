@@ -1,18 +1,24 @@
 # Needs only python3 (3.11 or newer) and make. `make help` lists the targets.
-PYTHON ?= python3
+PYTHON ?= $(if $(WINDOWS),python,python3)
+
+# On Windows, run make from Git Bash. There a virtual environment has Scripts/ in place of bin/.
+WINDOWS := $(filter Windows_NT,$(OS))
+BIN := $(if $(WINDOWS)$(wildcard .venv/Scripts),Scripts,bin)
 
 # An active conda environment made from environment.yml is used as it is; otherwise .venv is made.
 # Conda records that file's variable in the environment itself. A name would prove nothing.
 CONDA_MARK := $(if $(CONDA_PREFIX),$(shell grep -ls NHPPLIB_OWN_ENVIRONMENT "$(CONDA_PREFIX)/conda-meta/state"))
 ifneq ($(and $(CONDA_MARK),$(filter-out base,$(CONDA_DEFAULT_ENV))),)
 ENVIRONMENT := $(CONDA_PREFIX)
+INTERPRETER := $(CONDA_PREFIX)$(if $(WINDOWS),,/bin)/python
 RUNTIME :=
 else
 ENVIRONMENT := .venv
+INTERPRETER := .venv/$(BIN)/python
 RUNTIME := .venv/.runtime
 endif
 TOOLS := $(ENVIRONMENT)/.tools
-RUN := "$(ENVIRONMENT)/bin/python" -m
+RUN := "$(INTERPRETER)" -m
 INSTALL := pip install --quiet --disable-pip-version-check
 
 # Only the command line sets these: PAPER and WORKERS are common names in a shell's environment.
@@ -45,7 +51,7 @@ quick: $(RUNTIME) ## The same with few replications, into build/quick
 	@$(RUN) nhpplib reproduce $(OPTIONS) --quick
 
 lab: $(RUNTIME) ## Open the notebooks in JupyterLab
-	PATH="$(abspath $(ENVIRONMENT))/bin:$$PATH" $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks \
+	PATH="$$(cd "$(ENVIRONMENT)" && pwd)/$(BIN):$$PATH" $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks \
 		$(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh: $(RUNTIME) ## Rewrite the committed notebook outputs, figures and expected verdicts
@@ -64,18 +70,18 @@ lint: $(TOOLS) ## Check formatting, style and types
 	$(RUN) mypy
 
 site: $(TOOLS) ## Build the static site in build/site, offline
-	"$(ENVIRONMENT)/bin/python" docs/site/build.py
+	"$(INTERPRETER)" docs/site/build.py
 
 bench: .venv-bench/.ready ## Time nhpplib beside its peers and update docs/performance.md
-	.venv-bench/bin/python benchmarks/run.py
+	.venv-bench/$(BIN)/python benchmarks/run.py
 
 # $1: the environment's folder, $2: its pinned requirements
 define make_environment
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "nhpplib needs Python 3.11 or newer: make PYTHON=python3.12 ...")'
 	@echo "Installing $2 into $1 ..."
-	@$1/bin/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv $1
-	@$1/bin/python -m $(INSTALL) -r $2
-	@$1/bin/python -m $(INSTALL) --no-deps -e .
+	@$1/$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv $1
+	@$1/$(BIN)/python -m $(INSTALL) -r $2
+	@$1/$(BIN)/python -m $(INSTALL) --no-deps -e .
 	@touch $@
 endef
 

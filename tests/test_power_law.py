@@ -441,3 +441,8 @@ def test_a_version_1_file_says_what_it_cannot_know():
     assert "Fitting the events again" in summary.notes[0]
     assert "exact" not in json.dumps(summary.to_dict())
     assert np.isfinite(summary.log_likelihood)
+
+
+def test_the_summary_prints_on_a_windows_console():
+    summary = str(nh.fit_power_law(nh.Events([1, 3, 8, 20, 45], end=50)).summary())
+    assert "beta" in summary.encode("cp1252").decode("cp1252")

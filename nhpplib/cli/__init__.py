@@ -7,6 +7,7 @@ arguments that returns the exit code, or None for success.
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -28,6 +29,10 @@ BROKEN_PIPE = 141  # As shells report SIGPIPE.
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. A user's mistake gets a message, no traceback."""
+    # The name of a file or a column may have letters that the console's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
     words = sys.argv[1:] if argv is None else argv
     arguments = _parser().parse_args(with_stretches_split(words))
     try:

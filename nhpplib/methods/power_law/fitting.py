@@ -315,7 +315,7 @@ class PowerLawFit(Fit):
             return [Estimate("shape", math.nan, meaning="not available"), Estimate("scale", 0.0)]
 
         log_error = 1 / (self.shape * np.sqrt(self._information))
-        shape = _row("shape", self.shape, log_error, level, "β; the rate falls if below 1")
+        shape = _row("shape", self.shape, log_error, level, "beta; the rate falls if below 1")
         return [self._report.shape(shape, level), self._scale_row(level)]
 
     def _scale_row(self, level: float) -> Estimate:
@@ -324,7 +324,7 @@ class PowerLawFit(Fit):
         numerator = math.log(self._at_end) + self.shape * self._log_mass_slope
         ratio = numerator / self.shape
         log_error = np.sqrt(1 / self.count + ratio**2 / self._information) / self.shape
-        row = _row("scale", self.scale, log_error, level, "α in (αt)^β")
+        row = _row("scale", self.scale, log_error, level, "alpha in (alpha t)^beta")
 
         # Keep each r for which numerator − r β lies within z standard errors of 0: a quadratic.
         z = normal_quantile(level)
@@ -355,7 +355,7 @@ class PowerLawFit(Fit):
         slope = -math.log(self._final_age)
         with np.errstate(over="ignore"):
             estimate = self._at_end * np.exp(self.shape * slope)
-        return _row("lambda", estimate, self._log_error(slope), level, "Crow's λ in λt^β")
+        return _row("lambda", estimate, self._log_error(slope), level, "Crow's, in lambda t^beta")
 
     def _mtbf_row(self, level: float) -> Estimate:
         """Return the row of 1 / rate at the end of the test."""

@@ -71,7 +71,7 @@ class Report:
         error = math.nan
         if self.terms > 2:
             error = estimate / math.sqrt(self.terms - 2)
-        return Estimate("unbiased_shape", estimate, error, meaning="β, corrected for bias")
+        return Estimate("unbiased_shape", estimate, error, meaning="beta, corrected for bias")
 
     def mtbf(self, approximate: Estimate, level: float) -> Estimate:
         """Return the MTBF's row, with Crow's bounds if they apply."""
