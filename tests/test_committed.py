@@ -1,6 +1,7 @@
 """The committed notebooks, results and README agree with each other. Nothing is run here."""
 
 import base64
+import json
 import re
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from nhpplib.compendium import claims, runner
 from nhpplib.compendium.datasets import bundled
 from nhpplib.compendium.execution import read_notebook
-from nhpplib.compendium.parameters import choose_settings, read_parameters
+from nhpplib.compendium.parameters import all_values, choose_settings, read_parameters
 from nhpplib.compendium.plotted import figure_difference, read_record
 from nhpplib.compendium.results import gather_claims
 
@@ -71,6 +72,14 @@ def test_its_parameters_can_be_set(name):
     parameters = read_parameters(notebook)
     assert "seed" in parameters and parameters["output_dir"].default is None
     assert choose_settings(name, notebook, {}, quick=True) or name not in runner.papers()
+
+
+@each_notebook
+def test_the_defaults_on_record_are_those_of_its_parameters_cell(name):
+    groups = json.loads(bundled("data", "defaults", f"{name}.json").read_text("utf-8"))
+    defaults = all_values(read_notebook(runner.notebooks()[name]), {})
+    assert groups.get("paper", {}) | groups["ours"] == defaults
+    assert ("paper" in groups) == (name in runner.papers())
 
 
 @each_paper

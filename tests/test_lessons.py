@@ -42,6 +42,10 @@ def cells(name):
     return read_notebook(runner.notebooks()[name]).cells
 
 
+def code_of(name):
+    return ast.parse("\n".join(cell.source for cell in cells(name) if cell.cell_type == "code"))
+
+
 def tagged(cell, tag):
     return tag in cell.metadata.get("tags", ())
 
@@ -60,7 +64,8 @@ def split_at_appendix(name):
 def test_the_first_picture_comes_after_a_few_lines(name):
     lines = []
     for cell in cells(name):
-        if cell.cell_type == "code" and not tagged(cell, "parameters"):
+        sets_up = tagged(cell, "parameters") or tagged(cell, "settings")
+        if cell.cell_type == "code" and not sets_up:
             lines += [line for line in cell.source.splitlines() if line.strip()]
         if shows(cell, "image/png"):
             break
@@ -84,9 +89,9 @@ def test_each_exercise_has_an_empty_answer_a_check_and_a_solution_with_its_resul
 @each_paper
 def test_the_scorecard_is_built_in_the_appendix(name):
     lesson, appendix = split_at_appendix(name)
-    plumbing = re.compile(r"report\.(claim|not_checkable|extreme|scorecard|judge_only_at)\(")
+    plumbing = re.compile(r"report\.(claim|not_checkable|extreme|scorecard)\(")
     assert not any(plumbing.search(cell.source) for cell in lesson)
-    assert any("report.judge_only_at(" in cell.source for cell in appendix)
+    assert any("report.scorecard()" in cell.source for cell in appendix)
 
 
 @each_paper
@@ -101,11 +106,35 @@ def test_prose_follows_every_figure_and_table_of_the_lesson(name):
 
 
 @each_paper
-def test_the_check_against_a_known_truth_depends_on_no_parameter(name):
-    (cell,) = (cell for cell in cells(name) if tagged(cell, "truth"))
-    used = {node.id for node in ast.walk(ast.parse(cell.source)) if isinstance(node, ast.Name)}
-    assert not used & set(read_parameters(read_notebook(runner.notebooks()[name])))
-    assert "assert" in cell.source
+def test_it_checks_against_a_known_truth_and_every_check_says_what_failed(name):
+    (truth,) = (cell for cell in cells(name) if tagged(cell, "truth"))
+    assert "assert" in truth.source
+    checks = [node for node in ast.walk(code_of(name)) if isinstance(node, ast.Assert)]
+    assert [ast.unparse(check) for check in checks if check.msg is None] == []
+    assert "np.testing" not in ast.unparse(code_of(name))
+
+
+@each_paper
+def test_no_cell_changes_a_parameter(name):
+    # Otherwise running an early cell again would run another experiment.
+    statements = [node for node in code_of(name).body if not isinstance(node, ast.FunctionDef)]
+    names = [node for each in statements for node in ast.walk(each) if isinstance(node, ast.Name)]
+    assigned = [node.id for node in names if isinstance(node.ctx, ast.Store)]
+    parameters = read_parameters(read_notebook(runner.notebooks()[name]))
+    assert [each for each in parameters if assigned.count(each) != 1] == []
+
+
+@each_paper
+def test_the_banner_comes_first_and_no_sentence_vouches_for_the_settings(name):
+    parameters, report = cells(name)[1:3]
+    assert tagged(parameters, "parameters") and "settings=globals()" in report.source
+    prose = " ".join(" ".join(cell.source for cell in cells(name)).split())
+    assert not re.search(r"settings (below |above )?are (the paper's|those of)", prose)
+
+
+@each_lesson
+def test_it_ends_with_its_references(name):
+    assert cells(name)[-1].source.startswith("## References\n\n- ")
 
 
 @pytest.mark.parametrize("name", FIT_CLASSES)

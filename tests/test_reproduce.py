@@ -137,6 +137,46 @@ def test_a_reference_run_restores_what_is_missing_and_changes_nothing_else(root,
     assert "Every verdict is as expected" in capsys.readouterr().out
 
 
+def test_a_reference_run_is_recorded_under_build(root):
+    def git(*arguments):
+        command = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.org", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    def run():
+        assert cli.main(["reproduce"]) == 0
+        return json.loads((root / "build/run.json").read_text("utf-8"))
+
+    shutil.copy(ROOT / ".gitignore", root)
+    for command in "init", "add .", "commit --no-gpg-sign -m Toy":
+        git(*command.split())
+    record = run()
+    assert (record["commit"], record["tree_changed"]) == (git("rev-parse", "HEAD"), False)
+    assert record["notebooks"]["toy"]["parameters"]["times"] == [0.5, 1.0]
+    assert record["packages"]["pandas"] == pd.__version__ and record["seconds"] > 0
+    assert git("status", "--porcelain") == ""
+
+    edit(root, "seed = 1", "seed = 1 ")
+    assert run()["tree_changed"] is True
+
+
+def test_a_clone_with_windows_line_ends_is_left_as_it_is(root):
+    for path in [*root.glob("figures/**/*.csv"), *root.glob("data/**/*.csv")]:
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    before = committed(root)
+    assert cli.main(["reproduce"]) == 0
+    assert committed(root) == before
+
+
+def test_the_users_console_and_matplotlibrc_change_nothing(root, tmp_path, monkeypatch):
+    (tmp_path / "matplotlibrc").write_text("font.family: No Such Font")
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path))
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    process = launch(root, "nhpplib", "reproduce", "--out", "結果")
+    output = process.communicate()[0]
+    assert process.returncode == 0 and r"Results are in \u7d50\u679c" in output, output
+    assert "No Such Font" not in (root / "結果/toy/toy.ipynb").read_text("utf-8")
+
+
 def test_other_settings_go_elsewhere(root):
     before = committed(root)
     assert cli.main(["reproduce", "toy", "--quick", "-p", "level=0.5"]) == 0

@@ -15,6 +15,7 @@ examples:
   nhpplib reproduce --out results                  all five papers, at their settings
   nhpplib reproduce --quick                        the same with few replications
   nhpplib reproduce leemis_1991 -p seed=7 -p level=0.9
+  nhpplib reproduce kuhl_2008 -p estimator=my_file.py:fit
   nhpplib reproduce your_data -p data_file=calls.csv
   nhpplib reproduce kuhl_2008 --list               a notebook's parameters
 """

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from .._forwarding import forward
 
 if TYPE_CHECKING:
+    from .contest import Contest as Contest
     from .datasets import bundled as bundled
     from .exercises import check_answer as check_answer
     from .report import Report as Report
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that loading a data set or saving a file needs no Jupyter.
 _HOMES = {
     "Report": "compendium.report",
+    "Contest": "compendium.contest",
     "Interval": "compendium.verdicts",
     "exact": "compendium.verdicts",
     "from_rounded": "compendium.verdicts",

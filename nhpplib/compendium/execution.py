@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
@@ -28,7 +29,12 @@ from .datasets import OUTPUT_VARIABLE, checkout
 from .widgets import WIDGET_VIEW
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-INLINE_FIGURES = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+
+# Figures go into the notebook, and no matplotlibrc of the user's has a say in them.
+INLINE_FIGURES = {
+    "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    "MATPLOTLIBRC": matplotlib.get_data_path(),
+}
 
 # The text of a tqdm widget that has just begun, such as "[00:00<?, ?it/s]".
 _PROGRESS_BAR = re.compile(r"\[\d\d:\d\d(<\?)?, \?")
@@ -158,7 +164,19 @@ def _tidy(path: Path) -> None:
         if cell.cell_type == "code":
             cell.outputs = _lasting_outputs(cell.outputs)
 
+    _raise_banner(notebook)
     nbformat.write(notebook, path)
+
+
+def _raise_banner(notebook: NotebookNode) -> None:
+    """Move the banner of a varied run from the cell that showed it to above the title."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            if output.get("metadata", {}).get("nhpplib", {}).get("banner"):
+                cell.outputs.remove(output)
+                banner = nbformat.v4.new_markdown_cell(output.data["text/markdown"])
+                notebook.cells.insert(0, banner)
+                return
 
 
 def _lasting_outputs(outputs: list[NotebookNode]) -> list[NotebookNode]:

@@ -15,6 +15,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from ..core.errors import InputError, InputTypeError
+from .estimators import full_name
 
 # The kinds of value that a parameter may take, and how a message names each.
 _KINDS = {
@@ -75,6 +76,8 @@ class Parameter:
         names_a_file = self.name.endswith("_file") and kind == "str"
         if names_a_file and value:
             return self._full_path(value)
+        if self.name == "estimator" and kind == "str":
+            return full_name(value)
         if kind == "int" and "int" not in self.kinds:
             return float(value)
         return value
@@ -125,6 +128,13 @@ def choose_settings(
     for key, text in given.items():
         values[key] = parameters[key].parse(text)
     return {key: value for key, value in values.items() if value != parameters[key].default}
+
+
+def all_values(notebook: NotebookNode, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every parameter's value in a run with these settings."""
+    defaults = {name: parameter.default for name, parameter in read_parameters(notebook).items()}
+    defaults.pop("output_dir", None)  # --out sets it.
+    return defaults | dict(settings)
 
 
 def _check_name(key: str, known: list[str], notebook_name: str) -> None:

@@ -6,6 +6,7 @@ import base64
 import difflib
 import os
 import re
+from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from ..core.errors import InputError, InputTypeError
 from . import claims
 from .datasets import OUTPUT_VARIABLE, bundled, is_reference_folder, scratch_folder
 from .plotted import figure_of, render
+from .provenance import RUN, Provenance
+from .settings import Settings
 from .verdicts import Interval, Judgement, Reading, judge, judge_twice, unjudged
 
 _MOST_LISTED = 8  # Claims that a message names.
@@ -34,6 +37,9 @@ class Report:
     output_dir : str or Path, optional
         By default the folder that ``nhpplib reproduce`` chose, or else ``build/interactive``
         (``nhpplib-results/interactive`` outside a checkout).
+    settings : dict, optional
+        The notebook's variables, as ``globals()`` gives them. If a parameter differs from its
+        value in ``data/defaults/<paper>.json``, a banner says so.
 
     Attributes
     ----------
@@ -41,7 +47,13 @@ class Report:
         Where the files go.
     """
 
-    def __init__(self, paper: str, output_dir: str | Path | None = None) -> None:
+    def __init__(
+        self,
+        paper: str,
+        output_dir: str | Path | None = None,
+        *,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
         if not output_dir:
             output_dir = os.environ.get(OUTPUT_VARIABLE) or scratch_folder() / "interactive"
         self.paper = paper
@@ -59,6 +71,23 @@ class Report:
         self._kinds = claims.read_kinds(published) if published.exists() else {}
         self._rows: dict[tuple[str, str], Judgement] = {}
         self._changed: list[str] = []
+        self._provenance: Provenance | None = None
+        if settings is not None:
+            self._begin(Settings(paper, settings))
+
+    def _begin(self, settings: Settings) -> None:
+        self._changed = settings.not_the_papers
+        if banner := settings.banner():
+            _show_markdown(banner, banner=True)
+
+        # `nhpplib reproduce` keeps one record for all the notebooks that it runs.
+        if OUTPUT_VARIABLE not in os.environ:
+            self._provenance = Provenance({self.paper: settings.values})
+
+    @property
+    def judged(self) -> bool:
+        """Whether this run is the paper's experiment, so that its printed values are judged."""
+        return not self._changed
 
     def __repr__(self) -> str:
         return f"Report({self.paper!r}: {len(self._rows)} of {len(self._printed)} claims judged)"
@@ -81,6 +110,7 @@ class Report:
         png = render(figure, caption)
         plt.close(figure)
         (self.folder / f"{stem}.png").write_bytes(png)
+        self._record_run()
 
         # The notebook shows the very bytes that were saved.
         picture = {"image/png": base64.b64encode(png).decode(), "text/plain": f"<{stem}.png>"}
@@ -118,6 +148,7 @@ class Report:
         numbered = list(table.index) == list(range(len(table)))
         keep_index = table.index.name is not None or not numbered
         _write_csv(table, self.folder / f"{stem}.csv", keep_index)
+        self._record_run()
 
         shown = table.map(_format_cell, digits=digits, decimals=decimals)
         _show_markdown(caption)
@@ -125,6 +156,8 @@ class Report:
 
     def judge_only_at(self, **settings: tuple[Any, Any]) -> None:
         """Name the paper's own settings. If this run has others, its scorecard judges nothing.
+
+        A report that was given ``settings=`` knows them already.
 
         Parameters
         ----------
@@ -200,6 +233,11 @@ class Report:
         row = judge(self._lookup(item, quantity), interval, Reading())
         return row.verdict == "reproduced"
 
+    def printed(self, item: str, quantity: str) -> float:
+        """Return a printed value, to show beside ours; NaN if it is illegible or not printed."""
+        text = self._printed.get((item, quantity), claims.ILLEGIBLE)
+        return np.nan if text == claims.ILLEGIBLE else float(text)
+
     def not_checkable(
         self, item: str, quantity: str | None = None, *, note: str, value: float = np.nan
     ) -> None:
@@ -232,6 +270,7 @@ class Report:
         """Save and show all verdicts. Every printed value must have one."""
         table = self._claims_table()
         _write_csv(table, self.folder / "claims.csv", index=False)
+        self._record_run()
 
         for heading, counts in claims.count_verdicts(table, by="item").items():
             if counts.to_numpy().any():
@@ -241,6 +280,12 @@ class Report:
         _show_table(shown, index=False)
         if notes:
             _show_markdown(notes)
+
+    def _record_run(self) -> None:
+        """Bring run.json up to date. A notebook cannot know which result will be its last."""
+        if self._provenance is not None:
+            path = self.folder.parent / RUN
+            self._provenance.write(path, replaces=path)
 
     def _claims_table(self) -> pd.DataFrame:
         """Return a row for every printed value, in the paper's order."""
@@ -311,8 +356,9 @@ def _write_csv(table: pd.DataFrame, path: Path, index: bool) -> None:
     table.to_csv(path, index=index, float_format="%.12g", lineterminator="\n")
 
 
-def _show_markdown(text: str) -> None:
-    display({"text/markdown": text, "text/plain": text}, raw=True)
+def _show_markdown(text: str, *, banner: bool = False) -> None:
+    metadata = {"nhpplib": {"banner": True}} if banner else None
+    display({"text/markdown": text, "text/plain": text}, raw=True, metadata=metadata)
 
 
 def _show_table(table: pd.DataFrame, index: bool) -> None:

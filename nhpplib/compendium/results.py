@@ -32,12 +32,13 @@ def differences(new: Path, old: Path) -> dict[str, str]:
         if _RESULT_NAME.fullmatch(path.name) and path.name not in written:
             found[path.name] = "it is no longer written"
     for name in written:
-        if reason := _file_difference(new / name, old / name):
+        if reason := file_difference(new / name, old / name):
             found[name] = reason
     return dict(sorted(found.items()))
 
 
-def _file_difference(new: Path, old: Path) -> str | None:
+def file_difference(new: Path, old: Path) -> str | None:
+    """Say how two results differ in more than last digits, pixels or line ends, if they do."""
     if not old.exists():
         return "it is new"
     if new.suffix == ".png":

@@ -16,7 +16,8 @@ from . import claims, results
 from .atomic import replace_together
 from .datasets import bundled, checkout, is_reference_folder, scratch_folder
 from .execution import Job, read_notebook, run_notebooks
-from .parameters import choose_settings
+from .parameters import all_values, choose_settings
+from .provenance import RUN, Provenance
 
 _MOST_AT_ONCE = 4  # Notebooks that run side by side.
 _MOST_LISTED = 12  # Changed files that the closing message names.
@@ -58,12 +59,16 @@ def reproduce(
     """
     # Every mistake in the request is found before any notebook starts.
     jobs = []
+    values = {}
     for name, path in find_notebooks(names).items():
-        settings = choose_settings(name, read_notebook(path), parameters, quick=quick)
+        notebook = read_notebook(path)
+        settings = choose_settings(name, notebook, parameters, quick=quick)
         jobs.append(Job(path, settings))
+        values[name] = all_values(notebook, settings)
     customized = out or quick or parameters
     if refresh and (customized or checkout() is None):
         raise InputError("--refresh needs a checkout, and takes no --out, --quick or parameters.")
+    provenance = Provenance(values)
     out = _destination(out, jobs, quick)
 
     at_once = min(len(jobs), joblib.cpu_count(), _MOST_AT_ONCE)
@@ -84,13 +89,14 @@ def reproduce(
                 problems += _changed_verdicts(staged, job)
 
         if problems:
+            provenance.write(staged / RUN)
             kept = _keep_for_inspection(staged, jobs)
             _print_scorecard(staged, finished)
             problems.append(f"{out} is untouched. This run's notebooks and results are in {kept}.")
             print("\n".join(problems), file=sys.stderr)
             return False
 
-        changed = _publish(staged, out, jobs, refresh)
+        changed = _publish(staged, out, jobs, refresh, provenance)
         _print_scorecard(staged, jobs)
 
     _print_outcome(out, jobs, changed, refresh)
@@ -147,7 +153,9 @@ def _changed_verdicts(staged: Path, job: Job) -> list[str]:
     return [f"Verdict changed in {job.name}, {change}" for change in changes]
 
 
-def _publish(staged: Path, out: Path, jobs: Sequence[Job], refresh: bool) -> list[str]:
+def _publish(
+    staged: Path, out: Path, jobs: Sequence[Job], refresh: bool, provenance: Provenance
+) -> list[str]:
     """Move the results and the executed notebooks into place, and return the changed files."""
     reference = is_reference_folder(out)
     everything = refresh or not reference
@@ -174,8 +182,13 @@ def _publish(staged: Path, out: Path, jobs: Sequence[Job], refresh: bool) -> lis
 
     # The joint scorecard also covers papers that earlier runs left in `out`.
     table = results.gather_claims(out, updates)
-    if not table.empty:
-        updates[out / "claims.csv"] = results.write_table(staged / "claims.csv", table)
+    joint = results.write_table(staged / "claims.csv", table)
+    if not table.empty and (everything or results.file_difference(joint, out / joint.name)):
+        updates[out / joint.name] = joint
+
+    # The record differs in every run, so it cannot go among the committed results.
+    record = (scratch_folder() if reference else out) / RUN
+    updates[record] = provenance.write(staged / RUN, replaces=record)
 
     try:
         replace_together(updates)

@@ -1,10 +1,17 @@
 """Monte Carlo studies: replication, error measures and tolerance bands."""
 
-from .measures import estimation_errors, observation_errors, summarize_errors, tolerance_band
+from .measures import (
+    band_errors,
+    estimation_errors,
+    observation_errors,
+    summarize_errors,
+    tolerance_band,
+)
 from .replication import Study, replicate
 
 __all__ = [
     "Study",
+    "band_errors",
     "estimation_errors",
     "observation_errors",
     "replicate",

@@ -8,7 +8,42 @@ from ..core.arrays import Floats
 from ..core.checks import as_count, as_floats, check_level
 from ..core.errors import InputError
 from ..core.events import Events
+from ..core.fit import NoBandError
 from ..core.process import Process, check_covers
+
+# --------------------------------------------------------------------------------------------------
+# That of Leemis (1991, Section 4).
+# --------------------------------------------------------------------------------------------------
+
+
+def band_errors(fit: Any, truth: Process, t: Any, level: float = 0.95) -> dict[str, Any]:
+    """Return whether a fit's band holds the true cumulative at some times, and at what width.
+
+    Parameters
+    ----------
+    fit, truth : Process
+        The estimate and the process behind the data.
+    t : array_like
+        Times in the window.
+    level : float, default 0.95
+        The confidence level of the band.
+
+    Returns
+    -------
+    dict
+        ``coverage`` is true where the band holds Λ(t), ``width`` is the band's, and ``error`` is
+        abs(Λ̂(t) − Λ(t)). A process with no band has only the last.
+    """
+    target = truth.cumulative(t)
+    errors = {"error": np.abs(fit.cumulative(t) - target)}
+    if not hasattr(fit, "band"):
+        return errors
+    try:
+        lower, upper = fit.band(t, level)
+    except NoBandError:
+        return errors
+    return {"coverage": (lower <= target) & (target <= upper), "width": upper - lower, **errors}
+
 
 # --------------------------------------------------------------------------------------------------
 # Those of Johnson, Lee and Wilson (1991, Section 3.3).
