@@ -127,11 +127,13 @@ class Contest:
             f"The paper's method and `{self._name}`, over the data sets that both could fit. "
             "A difference is the estimator's mean less that of the paper's method."
         )
+        printed = "Printed"
         if not self._report.judged:
+            printed = "Printed, for other settings"
             caption += " The printed values come from other settings than this run's."
         self._report.table("estimator", table, caption)
 
-        figure = _draw(table, self._name)
+        figure = _draw(table, self._name, printed)
         caption += f" Bars reach {_ERROR_BAR} standard errors to each side."
         self._report.figure("estimator", figure, caption)
 
@@ -185,14 +187,14 @@ def _paired(papers: pd.Series, yours: pd.Series) -> dict[str, Any]:
     }
 
 
-def _draw(table: pd.DataFrame, name: str) -> Any:
+def _draw(table: pd.DataFrame, name: str, printed: str) -> Any:
     """Draw a column for each measure: its values above, and their differences below."""
     cases = list(table["case"].unique())
     measures = table["measure"].unique()
     size = (1.5 + 2.2 * len(measures), 3.2 + 0.5 * len(cases))
     figure, axes = plt.subplots(2, len(measures), figsize=size, sharey=True, squeeze=False)
     looks: dict[str, dict[str, Any]] = {
-        "printed": {"label": "Printed", "marker": "|", "color": COLORS["truth"], "ms": 14},
+        "printed": {"label": printed, "marker": "|", "color": COLORS["truth"], "ms": 14},
         "paper's method": {
             "label": "The paper's method",
             "marker": "o",
