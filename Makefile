@@ -23,13 +23,13 @@ OPTIONS = $(call given,PAPER) $(addprefix -p ,$(call given,PARAMS)) \
 	$(addprefix --workers ,$(call given,WORKERS)) $(addprefix --scheduler ,$(call given,SCHEDULER))
 
 # A misspelt variable would otherwise run the defaults in silence.
-VARIABLES := PAPER PARAMS QUICK OUT WORKERS SCHEDULER PYTHON
+VARIABLES := PAPER PARAMS QUICK OUT WORKERS SCHEDULER STUDY PYTHON
 UNKNOWN := $(filter-out $(VARIABLES),$(foreach name,$(.VARIABLES),$(if $(filter command line,$(origin $(name))),$(name))))
 ifneq ($(UNKNOWN),)
 $(error Unknown variable $(UNKNOWN). Choose from $(VARIABLES); a notebook's parameters go in PARAMS="seed=7")
 endif
 
-.PHONY: help reproduce quick lab refresh test test-browser lint site bench
+.PHONY: help reproduce quick lab refresh test test-browser lint site bench measure
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -37,6 +37,7 @@ help: ## List the targets
 	@echo '  make reproduce PAPER=leemis_1991                            one paper'
 	@echo '  make reproduce PAPER=leemis_1991 PARAMS="seed=7 level=0.9"  other parameters'
 	@echo '  Also: QUICK=1, OUT=folder, WORKERS=2, SCHEDULER=address'
+	@echo '  make measure STUDY=spline                                   one study'
 
 reproduce: $(RUNTIME) ## Regenerate the five papers' figures and tables, and check every verdict
 	@$(RUN) nhpplib reproduce $(OPTIONS)
@@ -68,6 +69,9 @@ site: $(TOOLS) ## Build the static site in build/site, offline
 
 bench: .venv-bench/.ready ## Time nhpplib beside its peers and update docs/performance.md
 	.venv-bench/bin/python benchmarks/run.py
+
+measure: $(RUNTIME) ## Measure size, power and coverage, and update docs/measurements.md
+	"$(ENVIRONMENT)/bin/python" benchmarks/measure.py $(call given,STUDY)
 
 # $1: the environment's folder, $2: its pinned requirements
 define make_environment

@@ -1,7 +1,7 @@
 """Measure how often the fits' bands cover, and how often a fit finds structure that is not there.
 
 Run ``python benchmarks/bands.py [eptf] [semiparametric] [multiresolution]``. It prints the tables
-of those pages in docs/.
+that ``make measure STUDY=bands`` writes into docs/measurements.md.
 """
 
 import sys
@@ -44,7 +44,7 @@ def coverage(
 
 
 def eptf() -> str:
-    """Return the coverage on the paper's process, and the periodogram's false alarms."""
+    """Return the coverage on the paper's process, for each way to choose the degree."""
     truth = nh.EPTF([3.6269, -0.4743, 0.0873, -0.0041], [1.0592], [-0.6193], [1], end=12)
     rules = {"Given, and true": {"degree": 3}, "Test": {}}
     rules |= {name: {"criterion": name.lower()} for name in ("AIC", "BIC")}
@@ -53,8 +53,7 @@ def eptf() -> str:
         fit = partial(nh.fit_eptf, periods=[1], **rule)
         covered = coverage(truth, fit, np.linspace(0.05, 12, 240), 1000)
         rows.append([name, *(f"{row.mean():.1%}" for row in covered)])
-    table = markdown(["Degree", "Coverage of the 95% band for Λ", "For λ"], rows)
-    return f"{table}\n\n{false_alarms()}"
+    return markdown(["Degree", "Coverage of the 95% band for Λ", "For λ"], rows)
 
 
 def false_alarms() -> str:
@@ -146,7 +145,19 @@ def multiresolution() -> str:
     return markdown(["Question", "Polynomial", "Interpolant"], rows)
 
 
+PARTS = {
+    "bands: eptf": eptf,
+    "bands: false alarms": false_alarms,
+    "bands: semiparametric": semiparametric,
+    "bands: multiresolution": multiresolution,
+}
+
 if __name__ == "__main__":
-    pages = {page.__name__: page for page in (eptf, semiparametric, multiresolution)}
-    for name in sys.argv[1:] or pages:
-        print(pages[name](), end="\n\n", flush=True)
+    methods = {
+        "eptf": [eptf, false_alarms],
+        "semiparametric": [semiparametric],
+        "multiresolution": [multiresolution],
+    }
+    for name in sys.argv[1:] or methods:
+        for report in methods[name]:
+            print(report(), end="\n\n", flush=True)

@@ -1,6 +1,7 @@
 """Measure how often `diagnose` rejects true Poisson processes, and how often it catches others.
 
-Run ``python benchmarks/diagnostics.py``. It prints the tables of docs/checking.md.
+Run ``python benchmarks/diagnostics.py``. It prints the tables of docs/measurements.md. The two for
+counts stand there as ``--only counts --size 100 --power 40`` prints them.
 """
 
 import argparse
@@ -8,9 +9,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from timing import markdown
 
 import nhpplib as nh
 from nhpplib.study import replicate
+
+SEED = 1
 
 Generator = np.random.Generator
 Case = tuple[Callable[[Generator], nh.Events], Callable[[nh.Events], nh.Process]]
@@ -186,36 +190,63 @@ def trial(case: Case, rng: Generator) -> dict[str, bool]:
     }
 
 
+REJECTED = {"rejected": "Rejected"}
+BLAMED = REJECTED | {"not Poisson": "Called not Poisson", "rate": "Rate blamed"}
+TABLES = {  # A table's place here is part of its seed.
+    ("times", "size"): (SIZE, REJECTED),
+    ("times", "power"): (POWER, BLAMED),
+    ("counts", "size"): (COUNT_SIZE, REJECTED | {"untested": "Could not be tested"}),
+    ("counts", "power"): (COUNT_POWER, BLAMED),
+}
+
+
+def report(kind: str, question: str, data_sets: int, seed: int = SEED, workers: int = 1) -> str:
+    """Return one table. A table of size is followed by the share rejected in all its rows."""
+    cases, columns = TABLES[kind, question]
+    place = list(TABLES).index((kind, question))
+    rows = []
+    rejected = []
+    for row, (name, case) in enumerate(cases.items()):
+        rng = np.random.default_rng([seed, place, row])
+        study = replicate(partial(trial, case), data_sets, rng, workers=workers, progress=False)
+        failed = f" ({len(study.failures)} failed)" * bool(study.failures)
+        rows.append([name + failed, *(f"{np.nanmean(study[column]):.1%}" for column in columns)])
+        rejected.extend(study["rejected"][study.succeeded])
+
+    table = markdown(["Data and fit", *columns.values()], rows)
+    if question == "power":
+        return table
+    share = np.mean(rejected)
+    error = np.sqrt(share * (1 - share) / len(rejected))
+    return (
+        f"{table}\n\nOf all {len(rejected):,} data sets, {share:.1%} were rejected, "
+        f"with a standard error of {100 * error:.1f} points."
+    )
+
+
+PARTS = {
+    "diagnostics: size": partial(report, "times", "size", 200),
+    "diagnostics: power": partial(report, "times", "power", 100),
+    "diagnostics: size on counts": partial(report, "counts", "size", 100),
+    "diagnostics: power on counts": partial(report, "counts", "power", 40),
+}
+
+
 def main() -> None:
     """Print the tables in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=200, help="data sets for each true model")
     parser.add_argument("--power", type=int, default=100, help="data sets for each false one")
     parser.add_argument("--only", choices=["times", "counts"], help="one kind of data")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=SEED)
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
 
-    rejected = {"rejected": "Rejected"}
-    blamed = rejected | {"not Poisson": "Called not Poisson", "rate": "Rate blamed"}
-    tables = (
-        ("times", SIZE, options.size, rejected),
-        ("times", POWER, options.power, blamed),
-        ("counts", COUNT_SIZE, options.size, rejected | {"untested": "Could not be tested"}),
-        ("counts", COUNT_POWER, options.power, blamed),
-    )
-    for table, (kind, cases, number, columns) in enumerate(tables):
-        if options.only not in (None, kind):
-            continue
-        print(f"\n| Data and fit | {' | '.join(columns.values())} |\n|---{'|---:' * len(columns)}|")
-        for row, (name, case) in enumerate(cases.items() if number else ()):
-            rng = np.random.default_rng([options.seed, table, row])
-            study = replicate(
-                partial(trial, case), number, rng, workers=options.workers, progress=False
-            )
-            shares = " | ".join(f"{np.nanmean(study[column]):.1%}" for column in columns)
-            failed = f" ({len(study.failures)} failed)" * bool(study.failures)
-            print(f"| {name}{failed} | {shares} |", flush=True)
+    for kind, question in TABLES:
+        data_sets = options.size if question == "size" else options.power
+        if data_sets and options.only in (None, kind):
+            table = report(kind, question, data_sets, options.seed, options.workers)
+            print(table, end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,11 +14,13 @@ errors over weeks. Coverage is that of the forecast's own 90% limits, and leaves
 
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from timing import markdown
 
 import nhpplib as nh
 
@@ -63,7 +65,7 @@ def inside(table: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
     return held[(table["expected"] > 0) | (counts > 0)].to_numpy()
 
 
-def score(records: list[nh.Events], most_origins: int = MOST_ORIGINS) -> dict[str, object]:
+def score(records: list[nh.Events], most_origins: int = MOST_ORIGINS) -> dict[str, str]:
     """Roll the origin through some records of one kind."""
     actual = []
     forecasts = []
@@ -82,12 +84,12 @@ def score(records: list[nh.Events], most_origins: int = MOST_ORIGINS) -> dict[st
             hours.extend(inside(table, counts[week]))
             days.extend(inside(ahead.table("1D"), counts[week].reshape(7, 24).sum(axis=1)))
 
-    row: dict[str, object] = {"weeks": len(actual)}
-    for name, variances in {"Poisson gain": [1e-7], "neg. binomial gain": VARIANCES}.items():
+    row = {"Weeks": str(len(actual))}
+    for name, variances in {"Gain, Poisson": [1e-7], "Gain, negative binomial": VARIANCES}.items():
         gains = best_scores(np.array(actual), np.array(forecasts), variances)
         gains -= best_scores(np.array(actual), np.array(averages), variances)
         row[name] = f"{gains.mean():.1f} ± {stats.sem(gains):.1f}"
-    return {**row, "hours": f"{np.mean(hours):.1%}", "days": f"{np.mean(days):.1%}"}
+    return row | {"Hours covered": f"{np.mean(hours):.1%}", "Days covered": f"{np.mean(days):.1%}"}
 
 
 def simulated(rng: np.random.Generator, spread: float, drift: float, size: float) -> nh.Events:
@@ -109,25 +111,34 @@ def simulated(rng: np.random.Generator, spread: float, drift: float, size: float
     return nh.StepRate(np.arange(rates.size + 1), rates.ravel(), clock=clock).sample(rng=rng)
 
 
-def main(paths: list[str], seed: int = 2) -> None:
-    """Print a row for each record."""
-    warnings.simplefilter("ignore")
+def scores(paths: Sequence[str], seed: int) -> dict[str, dict[str, str]]:
+    """Return a row for each record."""
     email = nh.Events(nh.load_dataset("email")["time"], start="2012-01-01", end="2012-04-01 03:00")
-    rows = {"e-mail": score([email])}
+    rows = {"E-mail": score([email])}
     for path in paths:
         rows[Path(path).name] = score([nh.read_events(path)])
 
     rng = np.random.default_rng(seed)
     kinds = {
-        "simulated: weeks alike": (0.0, 0.0, 20),
-        "simulated: weeks differ": (0.15, 0.0, 20),
-        "simulated: differ, busy": (0.15, 0.0, 200),
-        "simulated: level drifts": (0.1, 0.15, 20),
+        "Simulated: weeks alike": (0.0, 0.0, 20),
+        "Simulated: weeks differ": (0.15, 0.0, 20),
+        "Simulated: weeks differ, ten times as busy": (0.15, 0.0, 200),
+        "Simulated: the level drifts": (0.1, 0.15, 20),
     }
     for name, kind in kinds.items():
         rows[name] = score([simulated(rng, *kind) for _ in range(6)], most_origins=3)
-    print(pd.DataFrame(rows).T.to_string())
+    return rows
 
+
+def report(paths: Sequence[str] = (), seed: int = 2) -> str:
+    """Return the table of gains and coverage."""
+    with warnings.catch_warnings(action="ignore"):
+        rows = scores(paths, seed)
+    header = ["Record", *rows["E-mail"]]
+    return markdown(header, [[name, *row.values()] for name, row in rows.items()])
+
+
+PARTS = {"forecast: weeks": report}
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    print(report(sys.argv[1:]))

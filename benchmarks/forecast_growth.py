@@ -68,9 +68,11 @@ def report() -> str:
             cells.append(f"{named:.0f} / {chosen:.0f}")
         rows.append([name, *cells])
 
-    table = markdown(["Named / chosen", *(f"{n} failures" for n in FAILURES)], rows)
+    table = markdown(["True curve", *(f"{n} failures" for n in FAILURES)], rows)
     return f"{table}\n\n{refused} forecasts were refused, and are left out."
 
+
+PARTS = {"forecast_growth: limits": report}
 
 if __name__ == "__main__":
     print(report())

@@ -55,8 +55,10 @@ def report(path: str | Path = EMAIL, end: str | None = None) -> str:
     simulated = [fit.sample(RUNS, rng=1), model.sample(RUNS, rng=1)]
     rows = [row(load, events, simulated) for load in LOADS]
     table = markdown(["Load", "Real wait, in services", "Poisson fit", "With factors"], rows)
-    return f"{model}\n\n{table}"
+    return f"```text\n{model}\n```\n\n{table}"
 
+
+PARTS = {"overdispersion: waits": report}
 
 if __name__ == "__main__":
     print(report(*sys.argv[1:]))

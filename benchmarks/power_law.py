@@ -1,6 +1,6 @@
 """Measure the coverage and the bias in the power law's summary, and the size of its trend test.
 
-Run ``python benchmarks/power_law.py``. It prints the table of docs/power-law.md.
+Run ``python benchmarks/power_law.py``. It prints its table of docs/measurements.md.
 """
 
 from collections.abc import Callable
@@ -100,8 +100,15 @@ def measure(design: Design, rng: np.random.Generator) -> Row:
     return [*coverages, bias(shapes), bias(unbiased_shapes), f"{100 * np.mean(false_alarms):.1f}"]
 
 
-if __name__ == "__main__":
+def report() -> str:
+    """Return the table, with a row for each design."""
     rng = np.random.default_rng(SEED)
     header = ["Test", "`shape`", "`scale`", "`lambda`", "`mtbf`"]
     header += ["Bias of `shape`", "Of `unbiased_shape`", "False trends"]
-    print(markdown(header, [[name, *measure(design, rng)] for name, design in DESIGNS.items()]))
+    return markdown(header, [[name, *measure(design, rng)] for name, design in DESIGNS.items()])
+
+
+PARTS = {"power_law: intervals": report}
+
+if __name__ == "__main__":
+    print(report())

@@ -18,6 +18,8 @@ from timing import Row, markdown
 import nhpplib as nh
 
 EVENTS = 3000
+SETS = 10
+SEED = 2
 MGCV_BINS = 1344  # Half hours in four weeks.
 
 WEEKDAYS_IN_R = """bam(count ~ s(t, bs="ps", k=32) + s(hour, bs="cp", k=48) + s(weekday, bs="re") +
@@ -123,7 +125,7 @@ def measure(kind: Kind, truth: nh.Process, events: nh.Events, with_mgcv: bool) -
     return found
 
 
-def report(sets: int, mgcv_sets: int, seed: int) -> str:
+def report(sets: int = SETS, mgcv_sets: int = 0, seed: int = SEED) -> str:
     """Return the table of means and their standard errors."""
     rows: list[Row] = []
     for number, (name, kind) in enumerate(KINDS.items()):
@@ -137,10 +139,12 @@ def report(sets: int, mgcv_sets: int, seed: int) -> str:
     return markdown(["Percent", *table.columns], rows)
 
 
+PARTS = {"spline: errors": report}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=10, help="data sets of each kind")
+    parser.add_argument("--sets", type=int, default=SETS, help="data sets of each kind")
     parser.add_argument("--mgcv", type=int, default=0, help="how many of them mgcv fits")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=SEED)
     arguments = parser.parse_args()
     print(report(arguments.sets, arguments.mgcv, arguments.seed))
