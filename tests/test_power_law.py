@@ -1,4 +1,4 @@
-"""The power law's fit and its summary. docs/power-law.md gives the published examples' sources."""
+"""The power law's fit and its summary. docs/measurements.md cites the published examples."""
 
 import json
 from pathlib import Path

@@ -58,7 +58,9 @@ def compare(
     score could be noise, the one with the fewest parameters is chosen. If the events seem Poisson,
     their likelihood first rules out those that are clearly too simple.
 
-    Of events that were only counted, the counts alone are used, and the cells are their intervals.
+    If five or more realizations span the window and none drops out, whole realizations are held
+    out. Otherwise the events are dealt at random. Of events that were only counted, the counts
+    alone are used, the cells are their intervals, and steps and knots lie on their edges.
 
     Parameters
     ----------

@@ -45,6 +45,7 @@ def diagnose(
     ----------
     fit : Process
         A fit to these events. A given rate, or a fit to other events, is tested as it stands.
+        A fit is taken for one to these events if it came from as many, and a refit gives it again.
     events : Events
         As they were read: rounding is detected and allowed for.
     rng : int or numpy.random.Generator, optional

@@ -112,7 +112,8 @@ class Diagnosis(Frozen):
     def table(self) -> Any:
         """A DataFrame with a row per test; one that does not apply has NaN and says why.
 
-        `adjusted_p` allows for there being several tests, and decides which are `flagged`.
+        `adjusted_p` allows for there being several tests, and decides which are `flagged`. It uses
+        a statistic's size and `p_value` uses its rank, so the two can order the tests differently.
         """
         import pandas as pd
 

@@ -38,7 +38,8 @@ def fit_overdispersion(
         The mean rate λ: a smooth fit to these events, or a given rate. A fit so flexible that it
         would absorb most of a variance is refused.
     events : Events
-        Times or counts. No factor is shorter than their intervals or their rounding.
+        Times or counts. No factor is shorter than their intervals or their rounding. If the
+        intervals exceed a day, the factor is named ``interval``.
     day, hour : float or str, optional
         How long the two factors last; with a clock, a calendar day and an hour by default. For
         plain numbers, the default day is each of several realizations, which then has no hours,

@@ -81,18 +81,19 @@ def read_events(
         unit that plain numbers are in.
     start, end : float, str or timestamp, optional
         The observation window; assumed and stated if missing. With ``split="day"``, clock times
-        such as "08:00" give the opening hours.
+        such as "08:00" give the opening hours. For a night shift, "6:00" and "30:00" end alike.
     dayfirst : bool, optional
         Whether 03/04/2021 is 3 April. Needed only if no row settles it.
     split : {"day", "week"}, str or float, optional
         Make each cycle of this length a realization.
     where : str or sequence of str, optional
         Keep the rows that meet every condition, such as "outcome!=TEST" or "depth<70". Numbers
-        and dates may be compared with <, <=, > and >= as well.
+        and dates may be compared with <, <=, > and >= as well. A column keeps its role afterwards.
     unique : column or sequence of columns, optional
         Count one event for each receipt or case that these columns identify, at its earliest time.
     date_format : str, optional
-        How dates are written, in the codes of `datetime.strptime`, such as "%y%m%d".
+        How dates are written, in the codes of `datetime.strptime`, such as "%y%m%d". Leading
+        zeros that a spreadsheet dropped are restored.
     unobserved : sequence of (start, end), optional
         Outages and days without records, which are cut out of the observation window.
     zone : str, optional

@@ -72,7 +72,8 @@ def fit_multiresolution(
         or a shape-preserving interpolant between the points where the rate changes, which can
         jump and is exactly zero in closed hours.
     degrees : list of int or None, optional
-        The polynomials' degrees: the trend's, then the longest period's first. Each None is chosen.
+        The polynomials' degrees: the trend's, then the longest period's first. Each None is chosen,
+        up to 30.
     origin : float or timestamp, optional
         A time at which a cycle of every period begins. By default 0; with a clock, midnight, and
         Monday for weeks.

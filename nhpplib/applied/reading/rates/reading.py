@@ -106,7 +106,8 @@ def read_rates(
     unit : {"s", "min", "h", "D", "W"}, optional
         The unit to count time in. Numbers for which the table gives none are taken to be in it.
     start, end : float, str or timestamp, optional
-        Where the first interval starts and the last one ends, if the table does not say.
+        Where the first interval starts and the last one ends, if the table does not say. Durations
+        and Ciw's ``endpoints`` begin at 0.
     origin : timestamp or str, optional
         The date from which undated times count. It gives the rate a clock.
     where, zone, dayfirst, date_format, decimal, encoding, sheet, header_line : optional
