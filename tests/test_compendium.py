@@ -238,7 +238,7 @@ def test_a_run_at_changed_settings_is_shown_and_not_judged(report, times, judged
     report.scorecard()
     row = read_text_table(report.folder / "claims.csv").iloc[0]
     assert (row.reproduced, row.verdict) == ("2.5", "reproduced" if judged else "not checkable")
-    assert row.note == ("" if judged else "This run is not at the paper's times.")
+    assert row.note == ("" if judged else "This run changes times, so it judges nothing.")
 
 
 def test_kinds_are_experiments_unless_named_and_must_be_known(tmp_path):

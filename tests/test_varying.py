@@ -87,6 +87,7 @@ def test_a_notebook_on_its_own_writes_run_json_and_keeps_that_of_others(here):
     ("name", "message"),
     [
         ("fit_splines", "nhpplib has no fit 'fit_splines'"),
+        ("fit_steps", "cannot be called with the events alone .* 'edges'"),
         ("my_file.py", "as in my_file.py:fit"),
         ("other.py:fit", "there is no Python file"),
         ("my_file.py:CELLS", "has no function 'CELLS'"),

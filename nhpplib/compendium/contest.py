@@ -36,10 +36,15 @@ class Contest:
     estimator : str or callable
         A function from `Events` to a fitted process, or its name: ``"my_file.py:fit"``, or
         ``"fit_spline"`` for one of the library's.
+    label : str
+        What to call the paper's method, if it has a step of ours.
     """
 
-    def __init__(self, report: Report, estimator: str | Estimator) -> None:
+    def __init__(
+        self, report: Report, estimator: str | Estimator, *, label: str = "The paper's method"
+    ) -> None:
         self._report = report
+        self._label = label
         self._rows: list[dict[str, Any]] = []
         self._errors: Counter[str] = Counter()
         self._tried = 0
@@ -124,16 +129,17 @@ class Contest:
             print(f"Its fits have no {name} to compare.")
 
         caption = (
-            f"The paper's method and `{self._name}`, over the data sets that both could fit. "
+            f"{self._label}, and `{self._name}`, over the data sets that both could fit. "
             "A difference is the estimator's mean less that of the paper's method."
         )
         printed = "Printed"
         if not self._report.judged:
             printed = "Printed, for other settings"
             caption += " The printed values come from other settings than this run's."
-        self._report.table("estimator", table, caption)
+        names = {"paper's method is": self._label, "estimator is": self._name}
+        self._report.table("estimator", table.assign(**names), caption)
 
-        figure = _draw(table, self._name, printed)
+        figure = _draw(table, printed, self._label, self._name)
         caption += f" Bars reach {_ERROR_BAR} standard errors to each side."
         self._report.figure("estimator", figure, caption)
 
@@ -187,7 +193,7 @@ def _paired(papers: pd.Series, yours: pd.Series) -> dict[str, Any]:
     }
 
 
-def _draw(table: pd.DataFrame, name: str, printed: str) -> Any:
+def _draw(table: pd.DataFrame, printed: str, method: str, name: str) -> Any:
     """Draw a column for each measure: its values above, and their differences below."""
     cases = list(table["case"].unique())
     measures = table["measure"].unique()
@@ -196,7 +202,7 @@ def _draw(table: pd.DataFrame, name: str, printed: str) -> Any:
     looks: dict[str, dict[str, Any]] = {
         "printed": {"label": printed, "marker": "|", "color": COLORS["truth"], "ms": 14},
         "paper's method": {
-            "label": "The paper's method",
+            "label": method,
             "marker": "o",
             "color": COLORS["estimate"],
         },

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -25,7 +26,15 @@ def estimator_file(estimator: Any) -> Path | None:
 
 def full_name(estimator: str) -> str:
     """Return a name for the estimator that holds in any folder, or refuse it."""
-    find_estimator(estimator)
+    signature = inspect.signature(find_estimator(estimator))
+    try:
+        signature.bind("events")
+    except TypeError as error:
+        raise InputError(
+            f"estimator: {estimator} cannot be called with the events alone ({error}). "
+            "Call it from a function of your own that can."
+        ) from None
+
     file = estimator_file(estimator)
     return estimator if file is None else f"{file}:{_function_name(estimator)}"
 

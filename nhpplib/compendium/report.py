@@ -311,7 +311,9 @@ class Report:
         if not self._changed:
             return self._rows[key]
         value = self._rows[key].value if key in self._rows else np.nan
-        return unjudged(value, f"This run is not at the paper's {', '.join(self._changed)}.")
+        return unjudged(
+            value, f"This run changes {', '.join(self._changed)}, so it judges nothing."
+        )
 
     def _keys_of(self, item: str) -> list[tuple[str, str]]:
         """Return the (item, quantity) of every printed value of one item."""
