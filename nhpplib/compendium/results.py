@@ -11,9 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from .claims import COLUMNS, read_text_table
-from .plotted import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, figure_difference
+from .plotted import ABSOLUTE_TOLERANCE, figure_difference
 
 SETTINGS = "settings.json"
+_TABLE_TOLERANCE = 1e-4  # A spline's errors differ by 3e-5 between processors.
 _MOST_QUOTED = 200  # Characters of a line that a message repeats.
 _NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
@@ -68,7 +69,7 @@ def _numbers_agree(new: str, old: str) -> bool:
     if new.isdigit() and old.isdigit():  # Counts have no rounding error.
         return new == old
     return math.isclose(
-        float(new), float(old), rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE
+        float(new), float(old), rel_tol=_TABLE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE
     )
 
 
