@@ -7,6 +7,7 @@ empty. Service times are exponential, and their mean is the load over the real m
 """
 
 import sys
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,8 @@ def report(path: str | Path = EMAIL, end: str | None = None) -> str:
     simulated = [fit.sample(RUNS, rng=1), model.sample(RUNS, rng=1)]
     rows = [row(load, events, simulated) for load in LOADS]
     table = markdown(["Load", "Real wait, in services", "Poisson fit", "With factors"], rows)
-    return f"```text\n{model}\n```\n\n{table}"
+    description = "\n".join(textwrap.fill(line, 79) for line in str(model).splitlines())
+    return f"```text\n{description}\n```\n\n{table}"
 
 
 PARTS = {"overdispersion: waits": report}

@@ -99,9 +99,7 @@ class EPTF(Process):
             coefficients=as_flat(coefficients, "coefficients").copy(),
         )
         if not self.coefficients.size:
-            raise InputError(
-                "coefficients needs at least the constant term; use [0.0] for a trend of 1."
-            )
+            raise InputError("coefficients needs at least α₀; use [0.0] for a trend of 1.")
         if not self.amplitudes.size == self.phases.size == self.periods.size:
             raise InputError(
                 f"Got {self.amplitudes.size} amplitude(s), {self.phases.size} phase(s) and "
