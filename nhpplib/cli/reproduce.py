@@ -143,16 +143,14 @@ def _check_scheduler(address: str) -> None:
 
 def _list_parameters(notebooks: dict[str, Path]) -> None:
     from ..compendium.execution import read_notebook
-    from ..compendium.parameters import choose_settings, read_parameters
+    from ..compendium.parameters import all_values, choose_settings
 
     for name, path in notebooks.items():
         notebook = read_notebook(path)
         quick = choose_settings(name, notebook, {}, quick=True)
         print(name)
-        for key, parameter in read_parameters(notebook).items():
-            if key == "output_dir":  # --out sets it.
-                continue
-            line = f"  {key} = {parameter.default!r}"
+        for key, default in all_values(notebook, {}).items():
+            line = f"  {key} = {default!r}"
             if key in quick:
                 line += f"  (quick: {quick[key]!r})"
             print(line)
