@@ -51,8 +51,10 @@ reproduce: $(RUNTIME) ## Regenerate the five papers' figures and tables, and che
 quick: $(RUNTIME) ## The same with few replications, into build/quick
 	@$(RUN) nhpplib reproduce $(OPTIONS) --quick
 
-lab: $(RUNTIME) ## Open the notebooks in JupyterLab
-	PATH="$$(cd "$(ENVIRONMENT)" && pwd)/$(BIN):$$PATH" $(RUN) jupyterlab --LabApp.default_url=/lab/tree/notebooks \
+lab: $(RUNTIME) ## Open the primer in JupyterLab, with the other notebooks beside it
+	PATH="$$(cd "$(ENVIRONMENT)" && pwd)/$(BIN):$$PATH" $(RUN) jupyterlab \
+		--LabApp.default_url=/lab/tree/notebooks/primer.ipynb \
+		--ContentsManager.hide_globs conftest.py ruff.toml __pycache__ \
 		$(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh: $(RUNTIME) ## Rewrite the committed notebook outputs, figures and expected verdicts

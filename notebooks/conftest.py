@@ -1,14 +1,15 @@
 """What strict nbval does not check, added to its one run of each notebook.
 
-After a notebook's last cell, the files that it wrote are compared with those
-in ``figures/``. Then each exercise is done in the same kernel: its solution
-must print the result that it shows, and its check must accept it. Last, the
+Each exercise is done where a student would do it: its solution must print the
+result that it shows, and its check must accept it. After the last cell, the
+files that the notebook wrote are compared with those in ``figures/``. The
 primer and the papers must have done all that without ``nhpplib.applied``.
 """
 
 import os
 import re
 from collections import defaultdict
+from itertools import pairwise
 
 import nbformat
 import pytest
@@ -25,7 +26,6 @@ from nhpplib.compendium.report import OUTPUT_VARIABLE
 from nhpplib.compendium.results import differences
 from nhpplib.compendium.runner import papers
 
-SOLUTION = re.compile(r"<details>.*?</details>", re.DOTALL)
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 RESULT = re.compile(r"^```text\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SCRATCH = pytest.StashKey()
@@ -55,20 +55,18 @@ class SavedResults(pytest.Item):
 
 
 def exercise_steps(notebook):
-    """Yield the name, code and expected output of each solution and check."""
-    checks = []
+    """Yield each check cell, with the steps that solve and check it."""
     number = 0
-    for cell in notebook.cells:
-        if "check" in cell.metadata.get("tags", ()):
-            checks.append(cell.source)
-        elif cell.cell_type == "markdown" and SOLUTION.search(cell.source):
+    for check, solution in pairwise(notebook.cells):
+        if "check" in check.metadata.get("tags", ()):
             number += 1
-            code = "\n".join(PYTHON.findall(cell.source))
-            result = "".join(RESULT.findall(cell.source))
-            yield f"exercise {number}, solution", code, result
-            for check in checks:
-                yield f"exercise {number}, check", check, f"{RIGHT}\n"
-            checks = []
+            code = "\n".join(PYTHON.findall(solution.source))
+            result = "".join(RESULT.findall(solution.source))
+            steps = [
+                (f"exercise {number}, solution", code, result),
+                (f"exercise {number}, check", check.source, f"{RIGHT}\n"),
+            ]
+            yield check, steps
 
 
 def applied_steps(name):
@@ -80,10 +78,15 @@ def applied_steps(name):
         yield "loads nhpplib.applied", code, "True\n"
 
 
-def cell_that_prints(code, text):
+def as_item(collector, name, code, printed):
+    """Return a test that runs the code in the notebook's kernel."""
     cell = nbformat.v4.new_code_cell(code, execution_count=1)
-    cell.outputs = [nbformat.v4.new_output("stream", name="stdout", text=text)]
-    return cell
+    output = nbformat.v4.new_output("stream", name="stdout", text=printed)
+    cell.outputs = [output]
+    options = defaultdict(bool, check=True)
+    return IPyNbCell.from_parent(
+        collector, name=name, cell_num=0, cell=cell, options=options
+    )
 
 
 def hide_progress_bars(collector):
@@ -104,22 +107,13 @@ def pytest_make_collect_report(collector):
     report = yield
     if isinstance(collector, IPyNbFile) and report.passed:
         hide_progress_bars(collector)
-        report.result.append(
-            SavedResults.from_parent(collector, name="saved results")
-        )
-        steps = [
-            *exercise_steps(collector.nb),
-            *applied_steps(collector.path.stem),
-        ]
-        for name, code, printed in steps:
-            step = IPyNbCell.from_parent(
-                collector,
-                name=name,
-                cell_num=len(report.result),
-                cell=cell_that_prints(code, printed),
-                options=defaultdict(bool, check=True),
-            )
-            report.result.append(step)
+        items = report.result
+        for check, steps in exercise_steps(collector.nb):
+            after = 1 + [item.cell for item in items].index(check)
+            items[after:after] = [as_item(collector, *step) for step in steps]
+        items.append(SavedResults.from_parent(collector, name="saved results"))
+        for step in applied_steps(collector.path.stem):
+            items.append(as_item(collector, *step))
     return report
 
 

@@ -109,16 +109,23 @@ def lab(tmp_path):
         server.wait(timeout=60)
 
 
-def test_a_student_runs_a_notebook_and_moves_a_slider(browser, lab, tmp_path):
+def test_a_student_runs_a_lesson_and_moves_its_slider(browser, lab, tmp_path):
     origin, token = lab
     page, _ = open_page(browser, origin, 1400)
     page.set_default_timeout(PATIENCE / 3)
     page.goto(f"{origin}/lab/tree/notebooks/leemis_1991.ipynb?token={token}")
     page.get_by_text("| Idle").wait_for()
+    expect(page.locator(".jp-InputPlaceholder").first).to_contain_text("Set up the report")
+
+    # The notebook's opening says to do this.
+    page.get_by_role("link", name="the end of the lesson").click()
+    page.locator(".jp-Notebook h2", has_text="End of the lesson").click()
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Above Selected Cell", exact=True).click()
     page.get_by_text("| Busy").wait_for()
-    cells = "jupyterapp.shell.currentWidget.model.toJSON().cells.filter(c => c.cell_type == 'code')"
+    cells = """jupyterapp.shell.currentWidget.model.toJSON().cells
+        .slice(0, jupyterapp.shell.currentWidget.content.activeCellIndex)
+        .filter(cell => cell.cell_type == 'code')"""
     page.wait_for_function(
         f"""{cells}.every(cell => cell.execution_count)
         || {cells}.some(cell => cell.outputs.some(output => output.output_type == 'error'))""",
@@ -127,7 +134,8 @@ def test_a_student_runs_a_notebook_and_moves_a_slider(browser, lab, tmp_path):
     )
     outputs = [output for cell in page.evaluate(cells) for output in cell["outputs"]]
     assert [output for output in outputs if output["output_type"] == "error"] == []
-    assert (tmp_path / "NHPPLIB_OUTPUT_DIR/leemis_1991/claims.csv").exists()
+    written = {path.name for path in (tmp_path / "NHPPLIB_OUTPUT_DIR/leemis_1991").iterdir()}
+    assert "extra_printed_section_4.csv" in written and "claims.csv" not in written
 
     # JupyterLab draws only the cells in view, so scroll up from the end until the sliders show.
     slider = page.locator(".widget-slider .noUi-handle").first
@@ -185,6 +193,12 @@ def test_the_gallery_links_every_figure_to_its_notebook(pages):
 def test_the_primer_is_the_first_notebook(pages):
     first = pages[SITE / "index.html"].select_one(".bd-sidenav a[href^='notebooks/']")
     assert first["href"] == "notebooks/primer.html"
+
+
+def test_the_site_folds_the_machinery_and_the_appendix(pages):
+    page = pages[SITE / "notebooks/leemis_1991.html"]
+    assert "Draw Figure 1." in [tag.text.strip() for tag in page.select(".cell summary .collapsed")]
+    assert page.select("details.appendix:not([open]) th:-soup-contains(verdict)")
 
 
 def test_the_reference_shows_a_fit_and_hides_its_plumbing(pages):

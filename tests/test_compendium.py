@@ -13,6 +13,7 @@ from nhpplib.compendium import (
     Interval,
     Report,
     check_answer,
+    check_exercise,
     datasets,
     exact,
     explore,
@@ -24,6 +25,7 @@ from nhpplib.compendium import (
 from nhpplib.compendium.atomic import replace_together
 from nhpplib.compendium.claims import count_verdicts, read_kinds, read_published, read_text_table
 from nhpplib.compendium.datasets import load_dataset
+from nhpplib.compendium.exercises import NO_RETURN
 from nhpplib.compendium.results import differences, find_updates
 from nhpplib.compendium.verdicts import Reading, judge, judge_twice
 
@@ -156,6 +158,9 @@ def unfinished():
         (lambda: np.ones(2), "Right."),
         (None, "Not answered yet."),
         (unfinished, "Not answered yet."),
+        ([1, None], "Not answered yet."),
+        (lambda: None, NO_RETURN),
+        (lambda: [None, None], NO_RETURN),
         ([1, 1.01], "Not right: you have [1.   1.01]. Think."),
         ([1, np.nan], "Not right: you have [ 1. nan]. Think."),
         (1, "Not right: you have one number, and there should be an array of shape (2,). Think."),
@@ -165,6 +170,35 @@ def unfinished():
 def test_an_answer_is_checked(answer, reply, capsys):
     check_answer(answer, [1, 1], hint="Think.")
     assert capsys.readouterr().out == f"{reply}\n"
+
+
+def test_an_exercise_is_checked_against_its_file(capsys):
+    check_exercise("primer", 1, np.exp(-2.75))
+    check_exercise("primer", 1, 0.07)
+    right, wrong = capsys.readouterr().out.splitlines()
+    assert right == "Right." and "Find the area" in wrong and "0.0639" not in wrong
+    with pytest.raises(ValueError, match="no exercise 9"):
+        check_exercise("primer", 9, 1)
+
+
+def test_printed_values_are_marked_only_in_the_papers_own_experiment(tmp_path):
+    # The paper prints 5.03, 20.58, 1.58 and 9.19.
+    ours = pd.DataFrame(
+        {"δ": [Interval(5.2, 5.034, 6), 1.7], "δ*": [Interval(21, 20.59, 22), exact(9.19)]},
+        index=["mean", "standard deviation"],
+    )
+    report = Report("johnson_1991", tmp_path)
+    report.side_by_side("Table 2", ours, "{row} of {column}")
+    saved = read_text_table(report.folder / "extra_printed_table_2.csv")
+    assert list(saved["printed"]) == ["5.03", "20.58", "1.58", "9.19"]
+    assert list(saved["agrees"]) == ["yes", "no", "", "yes"]
+    with pytest.raises(ValueError, match="no row"):
+        report.side_by_side("Table 2", ours)
+
+    report.judge_only_at(level=(0.5, 0.9))
+    report.side_by_side("Table 2", ours, "{row} of {column}")
+    saved = read_text_table(report.folder / "extra_printed_table_2.csv")
+    assert list(saved["ours"]) == ["5.2", "21", "1.7", "9.19"] and set(saved["agrees"]) == {""}
 
 
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)

@@ -54,10 +54,48 @@ def shows(cell, kind):
     return any(kind in output.get("data", {}) for output in cell.get("outputs", ()))
 
 
-def split_at_appendix(name):
+def folded(cell):
+    return cell.metadata.get("jupyter", {}).get("source_hidden", False)
+
+
+def split_at(heading, name):
     found = cells(name)
-    (place,) = (i for i, cell in enumerate(found) if cell.source.startswith("## Appendix"))
+    (place,) = (i for i, cell in enumerate(found) if cell.source.startswith(heading))
     return found[:place], found[place:]
+
+
+def split_at_appendix(name):
+    return split_at("## Appendix", name)
+
+
+@each_paper
+def test_it_opens_with_a_lesson_for_one_class(name):
+    lesson, _ = split_at("## End of the lesson", name)
+    for promise in "After this lesson you can", "You need", "It takes":
+        assert f"**{promise}**" in lesson[0].source
+
+    prose = " ".join(cell.source for cell in lesson if cell.cell_type == "markdown")
+    assert len(CODE_BLOCK.sub("", prose).split()) < 2100
+    assert sum(tagged(cell, "answer") for cell in lesson) in (1, 2)
+
+    outputs = [output for cell in lesson for output in cell.get("outputs", ())]
+    shown = " ".join(output.get("data", {}).get("text/plain", "") for output in outputs)
+    assert "<figure with sliders" in shown and "pairs of values>" in shown
+
+
+@each_paper
+def test_the_appendix_and_the_checks_before_it_start_folded(name):
+    lesson, _ = split_at("## End of the lesson", name)
+    assert all(folded(cell) for cell in lesson if re.search(r"^\s*assert ", cell.source, re.M))
+    _, appendix = split_at_appendix(name)
+    assert appendix[0].metadata["jp-MarkdownHeadingCollapsed"]
+
+
+@pytest.mark.parametrize("name", runner.notebooks())
+def test_a_cell_fits_a_screen_and_a_folded_one_says_what_it_does(name):
+    code = [cell for cell in cells(name) if cell.cell_type == "code"]
+    assert max(len(cell.source.splitlines()) for cell in code) <= 45
+    assert all(re.match(r"# [A-Z].*\.\n", cell.source) for cell in code if folded(cell))
 
 
 @each_lesson
@@ -78,9 +116,10 @@ def test_each_exercise_has_an_empty_answer_a_check_and_a_solution_with_its_resul
     places = [i for i, cell in enumerate(found) if tagged(cell, "answer")]
     assert 2 <= len(places) <= 4
     assert len(places) == sum("<details>" in cell.source for cell in found)
-    for place in places:
+    for number, place in enumerate(places, start=1):
         question, _, check, solution = found[place - 1 : place + 3]
-        assert "Exercise" in question.source
+        assert f"**Exercise {number}.**" in question.source
+        assert "check_exercise(" in check.source and "hint" not in check.source
         assert tagged(check, "check") and check.outputs[0].text == f"{UNANSWERED}\n"
         assert "```python\n" in solution.source and "```text\n" in solution.source
     assert any("raise NotImplementedError" in found[place].source for place in places)

@@ -55,6 +55,20 @@ def label_figures(name: str) -> list[str]:
     return stems
 
 
+def fold_cells(name: str) -> None:
+    """Fold on the site the cells that start folded in JupyterLab, and mend links to headings."""
+    path = SOURCE / "notebooks" / f"{name}.ipynb"
+    notebook = read_notebook(path)
+    for cell in notebook.cells:
+        if cell.metadata.get("jupyter", {}).get("source_hidden"):
+            summary = cell.source.splitlines()[0].removeprefix("# ")
+            cell.metadata["tags"] = [*cell.metadata.get("tags", []), "hide-input"]
+            cell.metadata["mystnb"] = {"code_prompt_show": summary, "code_prompt_hide": summary}
+        if cell.cell_type == "markdown":  # Only JupyterLab keeps the capitals of a heading.
+            cell.source = re.sub(r"\]\(#[\w-]+\)", lambda link: link[0].lower(), cell.source)
+    nbformat.write(notebook, path)
+
+
 def title(name: str) -> str:
     """Return a short name for a notebook, such as "Kuhl (1997)"."""
     return re.sub(r" (\d{4})$", r" (\1)", name.replace("_", " ").capitalize())
@@ -163,6 +177,8 @@ def main() -> int:
     added = [name for name in present if name not in READING_ORDER + APPLIED]
     names = [*READING_ORDER, *added, *APPLIED]
     (SOURCE / "README.md").unlink()
+    for name in names:
+        fold_cells(name)
     pages = {
         "index": [(ROOT / "README.md").read_text("utf-8"), *contents(names)],
         "gallery": gallery({name: label_figures(name) for name in names}),

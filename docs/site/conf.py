@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 
 project = html_title = "nhpplib"
@@ -35,11 +36,22 @@ html_static_path = ["static"]
 html_css_files = ["site.css"]
 
 
-def setup(app: Sphinx) -> None:
+def escape_bars(*arguments: Any) -> None:
     """Let docstrings write an absolute value as |x|, which would otherwise be a substitution."""
+    lines = arguments[-1]
+    lines[:] = [re.sub(r"(`+).*?\1|\|", lambda m: m[0] if m[1] else r"\|", s) for s in lines]
 
-    def escape_bars(*arguments: Any) -> None:
-        lines = arguments[-1]
-        lines[:] = [re.sub(r"(`+).*?\1|\|", lambda m: m[0] if m[1] else r"\|", s) for s in lines]
 
+def fold_appendix(app: Sphinx, page: nodes.document, name: str) -> None:
+    """Fold all that stands under the heading of a notebook's appendix."""
+    for section in page.findall(nodes.section):
+        if name.startswith("notebooks/") and section[0].astext().startswith("Appendix"):
+            opening = '<details class="appendix"><summary>Show the appendix</summary>'
+            section.insert(1, nodes.raw("", opening, format="html"))
+            section.append(nodes.raw("", "</details>", format="html"))
+
+
+def setup(app: Sphinx) -> None:
+    """Connect the two functions above."""
     app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("doctree-resolved", fold_appendix)

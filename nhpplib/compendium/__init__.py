@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .contest import Contest as Contest
     from .datasets import bundled as bundled
     from .exercises import check_answer as check_answer
+    from .exercises import check_exercise as check_exercise
     from .report import Report as Report
     from .verdicts import Interval as Interval
     from .verdicts import exact as exact
@@ -28,6 +29,7 @@ _HOMES = {
     "single_draw": "compendium.verdicts",
     "statistic": "compendium.verdicts",
     "check_answer": "compendium.exercises",
+    "check_exercise": "compendium.exercises",
     "explore": "compendium.widgets",
     "bundled": "compendium.datasets",
 }

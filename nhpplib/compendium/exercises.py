@@ -2,13 +2,45 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.errors import InputError
+from .datasets import bundled
+
 RIGHT = "Right."
 UNANSWERED = "Not answered yet."
+NO_RETURN = "Your function gives back nothing. End it with `return` and its result."
+
+
+def check_exercise(notebook: str, number: int, answer: Any) -> None:
+    """Print whether the answer to a notebook's exercise is right.
+
+    The right answer and the hint are kept in ``data/answers/<notebook>.json``, so that the cell
+    which checks an exercise gives nothing away.
+
+    Parameters
+    ----------
+    notebook : str
+        The notebook's name.
+    number : int
+        The exercise's number.
+    answer : array_like, None or callable
+        As for `check_answer`.
+
+    Examples
+    --------
+    >>> check_exercise("primer", 1, None)
+    Not answered yet.
+    """
+    path = bundled("data", "answers", f"{notebook}.json")
+    exercises = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if str(number) not in exercises:
+        raise InputError(f"data/answers/{path.name} has no exercise {number}. Add it there.")
+    check_answer(answer, **exercises[str(number)])
 
 
 def check_answer(
@@ -39,13 +71,24 @@ def check_answer(
         try:
             answer = answer()
         except NotImplementedError:
-            answer = None
-    if answer is None:
+            print(UNANSWERED)
+            return
+        if _holds_none(answer):
+            print(NO_RETURN)
+            return
+    if _holds_none(answer):
         print(UNANSWERED)
         return
 
     fault = _fault(answer, np.asarray(expected, dtype=float), rtol, atol)
     print(f"Not right: {fault}. {hint}".strip() if fault else RIGHT)
+
+
+def _holds_none(answer: Any) -> bool:
+    """Tell whether an answer, or one in a list of them, is None."""
+    if isinstance(answer, list | tuple):
+        return any(part is None for part in answer)
+    return answer is None
 
 
 def _fault(answer: Any, expected: np.ndarray, rtol: float, atol: float) -> str:

@@ -19,6 +19,7 @@ from IPython.display import display
 from ..core.errors import InputError, InputTypeError
 from . import claims
 from .datasets import OUTPUT_VARIABLE, bundled, is_reference_folder, scratch_folder
+from .pairs import Pair, as_html, legend
 from .plotted import figure_of, render
 from .provenance import RUN, Provenance
 from .settings import Settings
@@ -153,6 +154,52 @@ class Report:
         shown = table.map(_format_cell, digits=digits, decimals=decimals)
         _show_markdown(caption)
         _show_table(shown, keep_index)
+
+    def side_by_side(
+        self, item: str, ours: pd.DataFrame, quantity: str = "{row}", *, note: str = ""
+    ) -> None:
+        """Show the paper's printed values beside ours, and mark which of them agree.
+
+        The table is saved as ``extra_printed_<item>.csv``. It gives no verdicts; `claim` does.
+
+        Parameters
+        ----------
+        item : str
+            The paper's table or section, as in ``data/published/<paper>.csv``.
+        ours : pandas.DataFrame
+            Our values. A printed value is marked if ours is an `Interval`, and not if it is a
+            plain number.
+        quantity : str
+            How to name a cell's printed value from its labels, such as ``"{row} of {column}"``.
+        note : str
+            Markdown, added to the caption.
+        """
+        pairs = []
+        for row in ours.index:
+            for column in ours.columns:
+                name = quantity.format(row=row, column=column)
+                pairs.append(self._pair(item, name, ours.loc[row, column]))
+
+        stem = "_".join(re.findall(r"[a-z0-9]+", item.lower()))
+        _write_csv(pd.DataFrame(pairs), self.folder / f"extra_printed_{stem}.csv", index=False)
+        self._record_run()
+
+        _show_markdown(f"**{item}, as printed and as we find it.** {note} {legend(pairs)}")
+        forms = {"text/html": as_html(pairs, ours), "text/plain": f"<{len(pairs)} pairs of values>"}
+        display(forms, raw=True)
+
+    def _pair(self, item: str, quantity: str, ours: Any) -> Pair:
+        """Set one of our values beside the printed one."""
+        if self._changed:  # Another experiment can have rows that the paper lacks.
+            printed = self._printed.get((item, quantity), "")
+            return Pair(quantity, printed, ours.value if isinstance(ours, Interval) else ours)
+
+        printed = self._lookup(item, quantity)
+        if not isinstance(ours, Interval):
+            return Pair(quantity, printed, ours)
+        row = judge(printed, ours, Reading())
+        agrees = {"reproduced": "yes", "differs": "no"}.get(row.verdict, "")
+        return Pair(quantity, printed, row.value, row.low, row.high, agrees)
 
     def judge_only_at(self, **settings: tuple[Any, Any]) -> None:
         """Name the paper's own settings. If this run has others, its scorecard judges nothing.

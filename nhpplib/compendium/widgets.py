@@ -15,6 +15,7 @@ from ..core.errors import InputError, InputTypeError
 from .plotted import figure_of, render
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+_ADVICE = "The picture is redrawn when you let go of a slider, as soon as no cell is running."
 
 
 def explore(draw: Callable[..., Any], **sliders: tuple[float, ...] | list[Any]) -> None:
@@ -40,12 +41,12 @@ def explore(draw: Callable[..., Any], **sliders: tuple[float, ...] | list[Any]) 
 
     png = _picture(draw, controls)
     image = ipywidgets.Image(value=png, layout={"max_width": "100%", "align_self": "flex-start"})
-    message = ipywidgets.Label()
+    message = ipywidgets.Label(_ADVICE)
 
     def redraw(_change: object) -> None:
         try:
             image.value = _picture(draw, controls)
-            message.value = ""
+            message.value = _ADVICE
         except Exception as error:  # A widget's callback has no cell to show a traceback in.
             plt.close("all")
             message.value = f"Not redrawn. {type(error).__name__}: {error}"
