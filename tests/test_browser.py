@@ -118,8 +118,8 @@ def test_a_student_runs_a_lesson_and_moves_its_slider(browser, lab, tmp_path):
     expect(page.locator(".jp-InputPlaceholder").first).to_contain_text("Set up the report")
 
     # The notebook's opening says to do this.
-    page.get_by_role("link", name="the end of the lesson").click()
-    page.locator(".jp-Notebook h2", has_text="End of the lesson").click()
+    page.get_by_role("tab", name="Table of Contents").click()
+    page.locator(".jp-TableOfContents").get_by_text("End of the lesson").click()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Above Selected Cell", exact=True).click()
     page.get_by_text("| Busy").wait_for()

@@ -56,7 +56,7 @@ def label_figures(name: str) -> list[str]:
 
 
 def fold_cells(name: str) -> None:
-    """Fold on the site the cells that start folded in JupyterLab, and mend links to headings."""
+    """Fold on the site the cells that start folded in JupyterLab."""
     path = SOURCE / "notebooks" / f"{name}.ipynb"
     notebook = read_notebook(path)
     for cell in notebook.cells:
@@ -64,8 +64,6 @@ def fold_cells(name: str) -> None:
             summary = cell.source.splitlines()[0].removeprefix("# ")
             cell.metadata["tags"] = [*cell.metadata.get("tags", []), "hide-input"]
             cell.metadata["mystnb"] = {"code_prompt_show": summary, "code_prompt_hide": summary}
-        if cell.cell_type == "markdown":  # Only JupyterLab keeps the capitals of a heading.
-            cell.source = re.sub(r"\]\(#[\w-]+\)", lambda link: link[0].lower(), cell.source)
     nbformat.write(notebook, path)
 
 

@@ -15,6 +15,7 @@ from ..core.errors import InputError, InputTypeError
 from .plotted import figure_of, render
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+_FITTED = {"max_width": "100%", "margin": "0", "align_self": "flex-start"}  # No scroll bar.
 _ADVICE = "The picture is redrawn when you let go of a slider, as soon as no cell is running."
 
 
@@ -40,7 +41,7 @@ def explore(draw: Callable[..., Any], **sliders: tuple[float, ...] | list[Any]) 
         controls[name] = _slider(name, values, argument.default)
 
     png = _picture(draw, controls)
-    image = ipywidgets.Image(value=png, layout={"max_width": "100%", "align_self": "flex-start"})
+    image = ipywidgets.Image(value=png, layout=_FITTED)
     message = ipywidgets.Label(_ADVICE)
 
     def redraw(_change: object) -> None:
