@@ -43,6 +43,13 @@ def sparse(rng: np.random.Generator) -> pd.DataFrame:
     return dated(days + hours / 24)
 
 
+def office(rng: np.random.Generator) -> pd.DataFrame:
+    """Return sixteen months of events on weekdays, in a morning and an afternoon hump."""
+    days = rng.choice(np.flatnonzero(np.arange(479) % 7 < 5), 8500)
+    hours = rng.normal(rng.choice([10, 14.5], days.size), 1.3)
+    return dated(days + hours / 24)
+
+
 def fleet(rng: np.random.Generator) -> pd.DataFrame:
     """Return the failures of 3,000 systems, each with a short window of its own."""
     ends = rng.uniform(5, 30, 3000)
@@ -90,6 +97,7 @@ def report() -> str:
     }
     for count in (100_000, 1_000_000):
         tables[f"Log of {count:,} arrivals"] = arrivals(rng, count)
+    tables["Office: 8,500 events in working hours"] = office(rng)
 
     with TemporaryDirectory() as name:
         folder = Path(name)

@@ -30,6 +30,14 @@ MOST_ORIGINS = 26
 FLOORS = (0.001, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5)
 VARIANCES = np.geomspace(1e-4, 3, 25)
 
+RECORDS = 200
+LEVELS = {  # The standard deviations of each week's own factor, and of its step from the last.
+    "Stays the same": (0.0, 0.0),
+    "Varies by 10%, independently": (0.1, 0.0),
+    "Drifts by 5% a week": (0.0, 0.05),
+    "Does both": (0.1, 0.05),
+}
+
 
 def hourly_counts(events: nh.Events) -> tuple[np.ndarray, np.ndarray]:
     """Return the edges of the hours in the whole weeks, and their counts with a row a week."""
@@ -138,7 +146,26 @@ def report(paths: Sequence[str] = (), seed: int = 2) -> str:
     return markdown(header, [[name, *row.values()] for name, row in rows.items()])
 
 
-PARTS = {"forecast: weeks": report}
+def report_totals(seed: int = 3) -> str:
+    """Return how often the limits hold the total of 7 and of 28 days, after 36 weeks of counts."""
+    rng = np.random.default_rng(seed)
+    clock = nh.Clock("2024-01-01", "D")
+    week = np.array([120, 110, 105, 100, 110, 70, 60])
+    rows = []
+    for name, (spread, drift) in LEVELS.items():
+        held = []
+        for _ in range(RECORDS):
+            levels = rng.lognormal(0, spread, 40) * np.exp(rng.normal(0, drift, 40).cumsum())
+            counts = rng.poisson(np.outer(levels, week).ravel())
+            past = nh.Events.from_counts(counts[:252], np.arange(253), clock=clock)
+            ahead = nh.forecast(past, end="28D", periods=["7D"])
+            tables = {days: ahead.table([252, 252 + days]) for days in (7, 28)}
+            held.append([inside(t, counts[252 : 252 + n].sum()) for n, t in tables.items()])
+        rows.append([name, *(f"{share:.0%}" for share in np.mean(held, axis=0).ravel())])
+    return markdown(["The weekly level", "7 days", "28 days"], rows)
+
+
+PARTS = {"forecast: weeks": report, "forecast: totals": report_totals}
 
 if __name__ == "__main__":
-    print(report(sys.argv[1:]))
+    print(report(sys.argv[1:]), report_totals(), sep="\n\n")

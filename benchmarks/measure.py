@@ -16,6 +16,8 @@ PAGE = DOCS / "measurements.md"
 STUDIES = (
     "bands",
     "power_law",
+    "grouped",
+    "choice",
     "diagnostics",
     "spline",
     "forecast",

@@ -205,7 +205,7 @@ def test_the_reference_shows_a_fit_and_hides_its_plumbing(pages):
     page = pages[SITE / "api.html"]
     names = {tag["id"].rpartition(".")[2] for tag in page.select("dt[id]")}
     assert {"Fit", "Summary", "summary", "parameters"} <= names
-    assert not names & {"saved_as", "description", "has_closed_hours"}
+    assert not names & {"saved_as", "description", "systems_differ"}
     assert "meta private" not in page.text
 
 

@@ -197,7 +197,9 @@ def test_a_fit_to_many_events_can_be_pickled_after_its_band(fitter):
     assert pickle.loads(pickle.dumps(fit)).band(4, replications=3) == band
 
 
-@pytest.mark.parametrize("method", sorted(set(FITTERS) - {"constant", "steps", "spline"}))
+@pytest.mark.parametrize(
+    "method", sorted(set(FITTERS) - {"constant", "steps", "spline", "power_law"})
+)
 def test_a_fit_to_counts_says_that_its_times_stood_in_and_claims_nothing_exact(method, tmp_path):
     edges = np.linspace(0, 8, 65)
     counted = nh.Events.from_counts(np.diff(EVENTS.count_until(edges)), edges)

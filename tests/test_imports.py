@@ -98,7 +98,9 @@ def test_the_readme_gives_the_size_of_each_part(part):
 def test_a_method_loads_no_other():
     loaded = loaded_by("from nhpplib import fit_nonparametric")
     methods = {module for module in loaded if module.startswith("nhpplib.methods.")}
-    assert methods == {"nhpplib.methods.nonparametric", "nhpplib.methods.intervals"}
+    assert methods == {
+        f"nhpplib.methods.{name}" for name in ("nonparametric", "intervals", "fleet")
+    }
 
 
 @pytest.mark.parametrize("package", [nhpplib, nhpplib.compendium])

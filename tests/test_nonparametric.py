@@ -152,3 +152,28 @@ def test_an_unobserved_stretch_can_be_declared_a_break():
 def test_bad_input_names_its_cause(action, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         action()
+
+
+def valve_seats():
+    table = nh.load_dataset("valve_seats")
+    return nh.read_events(table)
+
+
+def test_the_robust_band_of_the_valve_seats_is_that_of_lawless_and_nadeau():
+    low, high = nh.fit_nonparametric(valve_seats()).band(653, method="robust")
+    assert (low + high) / 2 == pytest.approx(1.543, abs=0.0005)
+    assert (high - low) / 2 / stats.norm.ppf(0.975) == pytest.approx(0.312, abs=0.0005)
+
+
+def test_with_one_window_the_robust_variance_is_that_of_a_mean():
+    counts = np.array([1, 2, 3, 9, 14, 20])
+    p = fit([np.linspace(0.5, 7, n) for n in counts], 8)
+    half_width = stats.norm.ppf(0.975) * counts.std() / np.sqrt(counts.size)
+    assert_allclose(p.band(8, method="robust"), counts.mean() + np.array([-1, 1]) * half_width)
+    assert "Lawless and Nadeau" in " ".join(p.summary().notes)
+    assert "Lawless" not in str(fit([[1, 2, 3]] * 6, 8).summary())
+
+
+def test_one_system_has_no_robust_band():
+    with pytest.raises(ValueError, match="systems"):
+        fit([1, 2, 3], 8).band(4, method="robust")

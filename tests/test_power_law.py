@@ -446,3 +446,40 @@ def test_a_version_1_file_says_what_it_cannot_know():
 def test_the_summary_prints_on_a_windows_console():
     summary = str(nh.fit_power_law(nh.Events([1, 3, 8, 20, 45], end=50)).summary())
     assert "beta" in summary.encode("cp1252").decode("cp1252")
+
+
+@pytest.mark.parametrize(
+    ("counts", "shape"),
+    [([105, 34, 24, 20, 17], 0.400), ([13, 16, 5, 8, 7], 0.753)],  # Noise-free, and MIL-HDBK-189.
+)
+def test_counts_are_fitted_by_their_own_likelihood(counts, shape):
+    edges = np.arange(6) * 20
+    fit = nh.fit_power_law(nh.Events.from_counts(counts, edges))
+    assert fit.shape == pytest.approx(shape, abs=0.0005)
+
+    # Wald's error, from the curvature of the expected multinomial log-likelihood.
+    def expected(b):
+        return (
+            sum(counts) * np.diff((edges / 100) ** fit.shape) @ np.log(np.diff((edges / 100) ** b))
+        )
+
+    curvature = np.diff([expected(fit.shape + h) for h in (-1e-4, 0, 1e-4)], 2)[0] / 1e-8
+    assert fit.parameters.standard_error["shape"] == pytest.approx((-curvature) ** -0.5, rel=1e-4)
+    notes = " ".join(fit.summary().notes)
+    assert "likelihood of counts" in notes and "stand-in" not in notes and "chi-square" not in notes
+
+
+def test_counts_in_one_interval_fix_no_shape():
+    with pytest.raises(InputError, match="one interval"):
+        nh.fit_power_law(nh.Events.from_counts([0, 7, 0], [0, 1, 2, 3]))
+
+
+def test_the_mtbf_of_a_fleet_allows_for_systems_that_differ():
+    rng = np.random.default_rng(1)
+    held = []
+    for _ in range(200):
+        counts = rng.poisson(8 * rng.gamma(2, 0.5, 30))
+        events = nh.Events([np.sort(rng.random(n) ** (1 / 1.5)) for n in counts], end=1)
+        row = nh.fit_power_law(events).summary().statistics.loc["mtbf"]
+        held.append(row.low <= 1 / 12 <= row.high)
+    assert 0.9 <= np.mean(held) <= 0.99  # Poisson bounds hold it three times in four.

@@ -14,8 +14,9 @@ DAYS_IN_WEEK = 7
 HOURS_IN_DAY = 24
 
 HOURS_WITHOUT_DAYS = 128
-"""Where nothing stands for a day, the window is cut into so many "hours"."""
+"""Where nothing stands for a day, the window is cut into at least so many "hours"."""
 
+_KEPT = 0.25  # The share of the excess variance that finer cells must keep.
 _FEWEST_DAYS = 5
 _MOST_DAYS = 20_000
 
@@ -51,7 +52,7 @@ def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Hours]:
     """Return the edges of the hours, or of what stands for them, and their counts."""
     days = days_of(events, periods)
     if days is None or days.size > events.values.size:
-        edges = np.linspace(events.start, events.end, HOURS_WITHOUT_DAYS + 1)
+        edges = _stand_in_hours(events)
         hour = edges[1] - edges[0]
         day = None
     else:
@@ -63,6 +64,23 @@ def count_by_hour(events: Events, periods: Periods) -> tuple[Floats, Hours]:
 
     tally = tally_cells(events, edges, lags_of(periods, hour))
     return edges, Hours(tally, day)
+
+
+def _stand_in_hours(events: Events) -> Floats:
+    """Cut the window into equal cells, and halve them while they stay overdispersed.
+
+    Cells that are shorter than the busy spells resemble their neighbours, and so show little of it.
+    """
+    edges = np.linspace(events.start, events.end, HOURS_WITHOUT_DAYS + 1)
+    excess = tally_cells(events, edges, []).dispersion - 1
+    while excess:
+        finer = np.linspace(events.start, events.end, 2 * edges.size - 1)
+        if finer.size > events.values.size:
+            break
+        if tally_cells(events, finer, []).dispersion - 1 < _KEPT * excess:
+            break
+        edges = finer
+    return edges
 
 
 def day_edges(events: Events) -> Floats | None:

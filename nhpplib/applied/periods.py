@@ -8,12 +8,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.cells import count_in_cells, time_in_cells
 from ..core.checks import as_count, check_significance
+from ..core.clock import calendar_day
 from ..core.cycles import Periods, as_periods, cycle_origin
 from ..core.errors import InputError
 from ..core.events import Events, check_events
 from ..core.spreading import placed
 from ..methods.eptf.detection import SIGNIFICANCE, Cycle, find_cycles, refined_place
-from ..methods.eptf.spectrum import NEAR, peak_width
+from ..methods.eptf.spectrum import MOST_HARMONICS, NEAR, peak_width
 from .hourly import DAYS_IN_WEEK
 
 _MOST_PERIODS = 3  # How many `compare` takes.
@@ -35,7 +36,8 @@ def detect_periods(
     A peak of the `periodogram` counts if it is significant over the whole range searched, stands
     clear of the power around it, and improves the likelihood in a way that a trend cannot. It
     takes about three cycles to tell a cycle from a trend. For timestamps, a day, a week and a year
-    are also tested by name, which needs less evidence.
+    are also tested by name, which needs less evidence, and a cycle that is a whole fraction of a
+    day counts as the day.
 
     A harmonic is traced back to its fundamental. Each period is refined by maximum likelihood, and
     then moves within its uncertainty to nest with another or to a round value. Seven times a
@@ -126,6 +128,13 @@ def _settle(events: Events, cycle: Cycle, others: list[float]) -> float:
     place = refined_place(events, cycles_to_period / cycle.period, peak_width(events))
     period = cycles_to_period / place
 
+    # Two rush hours a day have most power at 12 hours, but the night is not a second afternoon.
+    if events.clock:
+        day = calendar_day(events.clock)
+        is_fraction = abs(round(day / period) * period / day - 1) <= NEAR * cycle.margin
+        if is_fraction and round(day / period) <= MOST_HARMONICS:
+            return day
+
     for other in others:
         nested = _nearest_nested(period, other)
         if abs(nested / period - 1) <= NEAR * cycle.margin:
@@ -177,7 +186,7 @@ _BLOCKS = 8  # Of a day: three hours each.
 _FEWEST_WEEKS = 2
 _NEAR_A_WEEK = 0.1  # A period within this share of a week is taken to be that week.
 _SHARE_OF_ALARMS = 0.1  # Of the chance of a false period, this test gets a tenth.
-_MOST_HARMONICS = 70  # Of a week. The shapes of its days cannot hold a faster cycle.
+_MOST_IN_WEEK = 70  # Of a week. The shapes of its days cannot hold a faster cycle.
 _MOST_SLIP = 0.6  # In cycles. A peak's place is uncertain, and its period has been rounded.
 _LAST_PLACE = 2  # A week that is added goes no further back, since `compare` takes three periods.
 
@@ -205,7 +214,7 @@ def with_week(events: Events, periods: Periods, significance: float) -> Periods:
 def _is_harmonic(period: float, week: float, span: float) -> bool:
     """Tell whether a shorter cycle keeps step with the week all through the window."""
     multiple = round(week / period)
-    return 1 < multiple <= _MOST_HARMONICS and slip(period, week, span) < _MOST_SLIP
+    return 1 < multiple <= _MOST_IN_WEEK and slip(period, week, span) < _MOST_SLIP
 
 
 def _weekday_p_value(events: Events, day: float) -> float:

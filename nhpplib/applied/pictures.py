@@ -290,7 +290,7 @@ def draw_forecast(
     table: Any,
     edges: Floats,
     clock: Clock | None,
-    level: float,
+    label: str,
     events: Events | None,
     ax: Axes | None,
     systems: int,
@@ -303,7 +303,6 @@ def draw_forecast(
     ax, x = time_axis(ax, edges, clock, y_label)
 
     low = table["low"].to_numpy()
-    label = f"{100 * level:g}% limits"
     style: dict[str, Any] = {"color": COLORS["band"], "alpha": 0.45, "linewidth": 0}
     ax.stairs(table["high"], x, baseline=low, fill=True, label=label, **style)
 

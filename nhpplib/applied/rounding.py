@@ -36,12 +36,16 @@ def rounding_step(events: Events, resolution: Any = None) -> float:
     return find_step(events.times, events.clock)
 
 
-def describe_length(length: float, clock: Clock | None) -> str:
+def describe_length(length: float, clock: Clock | None, digits: int = 6) -> str:
     """Spell a length of time, such as "15 minutes"."""
     if clock is None:
-        return f"{length:.6g}"
+        return f"{_rounded(length, digits):g}"
     seconds = round(length * clock.seconds, 6)
     unit = next((unit for unit, size in _SECONDS.items() if seconds >= size), "second")
-    number = seconds / _SECONDS[unit]
+    number = _rounded(seconds / _SECONDS[unit], digits)
     plural = "" if number == 1 else "s"
-    return f"{number:.6g} {unit}{plural}"
+    return f"{number:g} {unit}{plural}"
+
+
+def _rounded(number: float, digits: int) -> float:
+    return float(f"{number:.{digits}g}")

@@ -28,7 +28,7 @@ from .overdispersion.model import Overdispersed
 from .table import METHODS
 
 FORMAT = "nhpplib model"
-VERSION = 2  # Version 1 lacks some fields, which then take their constructors' defaults.
+VERSION = 3  # Earlier versions lack some fields, which then take their constructors' defaults.
 FILE_START = b'{\n "format": "nhpplib'
 
 _ELEMENTS = {"f": "float", "i": "int", "u": "int", "b": "bool", "U": "str"}

@@ -7,6 +7,7 @@ from ..core.cycles import Periods
 from ..core.events import Events
 from ..core.fit import Fit
 from ..methods.eptf import EPTF, EPTFFit
+from ..methods.fleet import Fleet
 from ..methods.monotone import MonotonePolynomial
 from ..methods.multiresolution import Multiresolution, MultiresolutionFit
 from ..methods.multiresolution.curves import InterpolatedCurve, PolynomialCurve
@@ -75,7 +76,7 @@ METHODS = [
     Method(
         "nonparametric",
         tune_nonparametric,
-        saves=(NonparametricFit,),
+        saves=(NonparametricFit, Fleet),
         has_formula=False,
         needs_times=True,
     ),

@@ -168,7 +168,8 @@ _HIGHEST_DEGREE = 10
 _MOST_WORK = 1_500_000_000
 _MOST_WORK_IN_VAIN = 400_000_000
 
-# A fit to recorded times may need at most so many pieces to integrate its rate.
+# A fit to recorded times may need at most so many pieces to integrate its rate. Each piece counts
+# once for each sinusoid.
 _MOST_PIECES = 200_000
 
 
@@ -184,11 +185,11 @@ def tune_eptf(events: Events, periods: Periods) -> EPTFFit:
 def _check_pieces(fit: EPTFFit) -> None:
     """Refuse a fit whose integral, which every fold and simulation makes again, would be slow."""
     pieces = breaks_of(fit).size - 1
-    if pieces > _MOST_PIECES:
+    most = _MOST_PIECES // max(len(fit.periods), 1)
+    if pieces > most:
         raise InputError(
             f"Its rate swings so steeply or so often that integrating it takes {pieces:,} pieces, "
-            f"and the limit on one method's work is {_MOST_PIECES:,}. In Python, fit_eptf has no "
-            "limit."
+            f"and the limit with so many sinusoids is {most:,}. In Python, fit_eptf has no limit."
         )
 
 

@@ -13,7 +13,8 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.summary import Estimate, Summary
 from .flags import flags_in_errors, in_flags, number_or_text, subcommand, user_path, whole_number
-from .output import check_output, check_picture, drawing, plain_name
+from .headline import headline, lay_out
+from .output import check_output, check_picture, drawing, plain_name, show
 from .progress import progress
 from .reading_flags import (
     add_reading_flags,
@@ -66,7 +67,7 @@ def _add_output_flags(add: Callable[..., Any]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Read, compare, diagnose and write, printing each part as soon as it is known."""
+    """Read, compare, diagnose and write, and then report."""
     import nhpplib as nh
 
     with flags_in_errors(arguments):
@@ -74,12 +75,10 @@ def run(arguments: argparse.Namespace) -> None:
         model_path, picture_path = _destinations(arguments)
         with progress("reading the file"):
             events = read_file(arguments)
-        print_reading(events, arguments)
 
         periods = read_periods(arguments.periods)
         with progress("looking for cycles"):
             comparison = nh.compare(events, periods=periods, rng=arguments.seed)
-        print_section("Comparison", comparison, arguments)
 
         method = _method(comparison, arguments.method)
         overdispersed = None
@@ -89,11 +88,17 @@ def run(arguments: argparse.Namespace) -> None:
         fit = comparison.fits[method]
         with progress("checking the fit"):
             diagnosis = nh.diagnose(fit, events, rng=arguments.seed)
-        print_section(f"Diagnosis of the {method} fit", diagnosis, arguments)
+            first_lines = headline(events, comparison, method, diagnosis, model_path, arguments)
 
         with progress("finding standard errors"):
             summary = fit.summary(replications=0)  # Without a bootstrap, which can be slow.
-        print_section("Estimates", _shortened(summary), arguments)
+
+    if not arguments.json:
+        show(f"{lay_out(first_lines)}\n")
+    print_reading(events, arguments)
+    print_section("Comparison", comparison, arguments)
+    print_section(f"Diagnosis of the {method} fit", diagnosis, arguments)
+    print_section("Estimates", _shortened(summary), arguments)
 
     # Left as they are, rounded times would show the rounding and little else.
     shown = events
@@ -112,6 +117,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.json:
         report = {
+            "headline": first_lines,
             "read": describe_events(events, arguments),
             "comparison": comparison.to_dict(),
             "method": method,

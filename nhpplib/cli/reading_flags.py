@@ -32,7 +32,10 @@ def add_reading_flags(parser: argparse.ArgumentParser, end_flag: str = "--end") 
 
 
 def read_file(arguments: argparse.Namespace) -> Any:
-    """Read the file, passing on each flag that read_events has an argument for."""
+    """Read the file, passing on each flag that read_events has an argument for.
+
+    Each doubt about the reading is printed as a warning.
+    """
     from ..applied.reading import read_events
     from ..applied.reading.rows import ReadingWarning
     from ..plot.style import STYLE
@@ -43,23 +46,29 @@ def read_file(arguments: argparse.Namespace) -> Any:
         warnings.simplefilter("ignore", ReadingWarning)  # The notes hold the same words.
         events = read_events(arguments.file, **options, rng=arguments.seed)
 
+    for doubt in doubts_about(events, arguments):
+        print(f"nhpplib: warning: {doubt}", file=sys.stderr, flush=True)
+
     # Find out now, not after the comparison, whether the window can be drawn.
     check_range(events, margin=STYLE["axes.xmargin"])
     return events
 
 
+def doubts_about(events: Any, arguments: argparse.Namespace) -> list[str]:
+    """Return each doubt about the reading, with options spelled as flags."""
+    from ..applied.reading.rows import DOUBT
+
+    doubts = [note.removeprefix(DOUBT) for note in events.notes if note.startswith(DOUBT)]
+    return [in_flags(doubt, arguments) for doubt in doubts]
+
+
 def print_reading(events: Any, arguments: argparse.Namespace) -> None:
-    """Print what was read, and then each doubt about it as a warning on standard error."""
+    """Print what was read. The doubts about it went to standard error."""
     from ..applied.reading.rows import DOUBT
 
     lines = str(events).split("\n")
     plain = [line for line in lines if not line.lstrip().startswith(DOUBT)]
     print_section("What was read", "\n".join(plain), arguments)
-
-    for note in events.notes:
-        if note.startswith(DOUBT):
-            text = in_flags(note.removeprefix(DOUBT), arguments)
-            print(f"nhpplib: warning: {text}", file=sys.stderr, flush=True)
 
 
 def print_section(heading: str, body: object, arguments: argparse.Namespace) -> None:

@@ -77,6 +77,12 @@ class Fit(Process):
     :meta private:
     """
 
+    systems_differ: bool = False
+    """Whether the fit found that its systems differ, and allows for that in its summary.
+
+    :meta private:
+    """
+
     on_stand_in_times: bool = False
     """Whether the events were only counted, and were given times in order to be fitted.
 
@@ -130,14 +136,14 @@ class Fit(Process):
             For a fit that bootstraps. By default a fixed seed, so the band is always the same.
         replications : int, default 200
             How many data sets such a fit simulates and refits. They are kept for the next call.
-        method : {"normal", "exact", "gamma"}, optional
+        method : {"normal", "exact", "gamma", "robust"}, optional
             Which interval a `NonparametricFit` gives. Other fits have only one, and warn.
         """
         t = times_inside(self, t)
         check_level(level)
         resampling = _resampling(rng, replications)
         if method is not None:
-            check_choice(method, "method", "normal", "exact", "gamma")
+            check_choice(method, "method", "normal", "exact", "gamma", "robust")
             return self._named_band(t, level, resampling, method)
         return self._band(t, level, resampling)
 
@@ -244,14 +250,6 @@ class Fit(Process):
         :meta private:
         """
         return self._details().partition("\n")[0]
-
-    @property
-    def has_closed_hours(self) -> bool:
-        """Whether the fit has found a part of each cycle in which no event occurs.
-
-        :meta private:
-        """
-        return False
 
     def _repr_html_(self) -> str:
         # Looking at a fit must not start a bootstrap.

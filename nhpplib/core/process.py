@@ -232,9 +232,20 @@ class Process(Frozen, ABC):
         return self.total / candidates.mass
 
     def log_likelihood(self, events: Events) -> float:
-        """Return Σ log λ(tᵢ) − ∫ k(t) λ(t) dt, where k(t) systems are observed at time t."""
+        """Return Σ log λ(tᵢ) − ∫ k(t) λ(t) dt, where k(t) systems are observed at time t.
+
+        For an event that was only counted, λ(tᵢ) is the mean rate over its interval. That gives
+        the log-likelihood of the counts, apart from a constant.
+        """
         check_covers(self, events)
         expected = events.exposure.expected(self.cumulative)
+
+        if (intervals := events.intervals) is not None:
+            from scipy.special import xlogy
+
+            rises = self.cumulative(intervals.ends) - self.cumulative(intervals.starts)
+            mean_rates = np.maximum(rises, 0) / intervals.widths
+            return float(xlogy(intervals.counts, mean_rates).sum() - expected)
 
         times = watched_times(events)
         log_rates = 0.0

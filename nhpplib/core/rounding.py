@@ -60,11 +60,15 @@ def find_step(times: Floats, clock: Clock | None) -> float:
 
 def are_multiples(values: Floats, step: float) -> bool:
     """Tell whether every value is a whole multiple of `step`, but for floating-point error."""
+    return bool(_on_lattice(values, step).all())
+
+
+def _on_lattice(values: Floats, step: float) -> np.ndarray:
     steps = values / step
     noise = max(1e-5, 8 * np.spacing(np.abs(steps).max(initial=0)))
-    if noise >= 0.01:  # Floats this coarse would pass whatever they were.
-        return False
-    return bool(np.abs(steps - np.rint(steps)).max(initial=0) <= noise)
+
+    # Floats much coarser than this would pass whatever they were.
+    return (np.abs(steps - np.rint(steps)) <= noise) & (noise < 0.01)
 
 
 def round_window(
@@ -90,24 +94,44 @@ def round_window(
 
 
 def _common_step(times: Floats, clock: Clock | None) -> float:
-    """Return the greatest common divisor of the gaps, in the first scale that makes them whole."""
+    """Return the step that nearly all the times share, in the first scale that makes them whole."""
     seconds = clock.seconds if clock else 1
+    distinct = times[np.append(True, times[1:] > times[:-1])]
     for scale in _SCALES:
         ticks_per_unit = seconds * scale
         tick = 1 / ticks_per_unit
-        if not (are_multiples(times[:_FIRST_LOOK], tick) and are_multiples(times, tick)):
+        if not _nearly_all(_on_lattice(distinct[:_FIRST_LOOK], tick)):
             continue
-        ticks = np.rint(times * ticks_per_unit).astype(np.int64)
+        whole = _on_lattice(distinct, tick)
+        if not _nearly_all(whole):
+            continue
+        ticks = np.rint(distinct[whole] * ticks_per_unit).astype(np.int64)
         if times[-1] > times[0] and ticks[-1] == ticks[0]:
             continue  # The times are not whole, only so close that one tick holds them all.
+
         gaps = np.diff(ticks)
-        step = int(np.gcd.reduce(gaps)) or int(ticks[0])
+        step = _common_divisor(gaps) or int(ticks[0])
         if np.count_nonzero(gaps) < _ENOUGH_GAPS:
             # Believe no more than a part of a day, or of one unit.
             longest = scale * DAY_SECONDS if clock else scale
             step = int(np.gcd(step, longest))
         return step / ticks_per_unit
     return _lattice_step(times)
+
+
+def _nearly_all(marks: np.ndarray) -> bool:
+    return bool(np.mean(marks) >= 1 - _MOST_STRAYS)
+
+
+def _common_divisor(gaps: np.ndarray) -> int:
+    """Return the greatest divisor of nearly all the gaps. A stray time spoils two of them."""
+    # Some short run of gaps holds no stray, so the answer is among the divisors of the runs.
+    runs = np.gcd.reduceat(gaps, np.arange(0, gaps.size, _ENOUGH_GAPS)) if gaps.size else gaps
+    candidates, votes = np.unique(runs[runs > 0], return_counts=True)
+    for divisor in sorted(candidates[np.argsort(-votes)[:_ENOUGH_GAPS]], reverse=True):
+        if np.mean(gaps % divisor > 0) <= 2 * _MOST_STRAYS:
+            return int(divisor)
+    return int(np.gcd.reduce(gaps))
 
 
 def _spacing(stamps: Floats) -> float:

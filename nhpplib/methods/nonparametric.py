@@ -20,6 +20,7 @@ from ..core.inverse import InverseTable, linear_inverse
 from ..core.process import Process, StepRate, times_inside
 from ..core.rates import LinearRate
 from ..core.summary import Estimate
+from .fleet import Fleet, as_fleet
 from .intervals import gamma_interval, normal_quantile
 
 __all__ = ["NonparametricFit", "fit_nonparametric"]
@@ -64,6 +65,9 @@ def fit_nonparametric(
     nonhomogeneous Poisson process from multiple realizations with nonoverlapping and overlapping
     intervals. Seminar slides, College of William & Mary; partly joint work with B. Arkin.
 
+    Lawless, J. F. and Nadeau, C. (1995). Some simple robust methods for the analysis of recurrent
+    events. *Technometrics* 37(2), 158–168.
+
     Examples
     --------
     Two realizations hold three events, so each of the four gaps adds 3 / (4 × 2).
@@ -81,7 +85,8 @@ def fit_nonparametric(
 
     pairs = [as_times(pair, events.clock, "breaks") for pair in breaks]
     times = watched_times(events)
-    fit = NonparametricFit(times, events.exposure, pairs, break_method, events.clock)
+    fleet = as_fleet(events)
+    fit = NonparametricFit(times, events.exposure, pairs, break_method, events.clock, fleet)
     return noting_stand_ins(fit, events.intervals is not None)
 
 
@@ -92,11 +97,15 @@ class NonparametricFit(Fit):
     region it is the value just after. `rate` is the slope between events and leaves the jumps out.
     Simulation keeps them, and so can give ties.
 
-    `band` offers three intervals through `method`. "normal", the default, is the papers'
+    `band` offers four intervals through `method`. "normal", the default, is the papers'
     Λ̂ ± z √V, cut off at 0, where V adds up the rise of Λ̂ in each region divided by its k. It covers
     too seldom when few events precede t. "exact" is the Poisson interval for the count up to t; it
     covers at least `level` of the time, and needs a common window. "gamma" (Fay and Feuer 1997)
     equals "exact" there, and extends it to unequal exposure without that guarantee.
+
+    Those three assume that all systems share one rate. "robust" does not. It is the mean count
+    ± z standard errors, by the variance of Lawless and Nadeau (1995), and is rough with fewer
+    than about twenty systems. `summary` and `plot` use it if the systems differ.
 
     Attributes
     ----------
@@ -114,6 +123,7 @@ class NonparametricFit(Fit):
     break_method: str
     knots: Floats
     levels: Floats
+    fleet: Fleet | None
 
     method = "nonparametric"
     title = "Nonparametric estimate (Leemis)"
@@ -125,6 +135,7 @@ class NonparametricFit(Fit):
         breaks="breaks",
         break_method="break_method",
         clock="clock",
+        fleet="fleet",
     )
 
     def __init__(
@@ -134,6 +145,7 @@ class NonparametricFit(Fit):
         breaks: Any = (),
         break_method: str = "slope",
         clock: Clock | None = None,
+        fleet: Fleet | None = None,
     ) -> None:
         check_choice(break_method, "break_method", "slope", "midpoint")
         self._set(start=float(exposure.edges[0]), end=float(exposure.edges[-1]), clock=clock)
@@ -150,6 +162,12 @@ class NonparametricFit(Fit):
 
         self._set(times=times, exposure=exposure, breaks=breaks, break_method=break_method)
         self._set(knots=knots, levels=levels, count=times.size, n_parameters=times.size)
+        self._set(fleet=fleet)
+
+    @cached_property
+    def systems_differ(self) -> bool:  # type: ignore[override]
+        """Whether the systems' counts differ by more than chance usually gives."""
+        return self.fleet is not None and self.fleet.differs(self.cumulative)
 
     def _refit(self, events: Events) -> "NonparametricFit":
         return fit_nonparametric(events, breaks=self.breaks, break_method=self.break_method)
@@ -168,12 +186,18 @@ class NonparametricFit(Fit):
         weights = 1 / np.maximum(self.exposure.at(self.times), 1)
         error = float(np.linalg.norm(weights))
         low, high = self.band(self.end, level, method="gamma")
+        if self.systems_differ:
+            low, high = self.band(self.end, level, method="robust")
+            error = (high - self.total) / normal_quantile(level)
         return [Estimate("total", self.total, error, low, high, "expected events for one system")]
 
     def _notes(self, resampling: Resampling) -> list[str]:
+        interval = "the gamma one, which is exact if the number of systems observed never changes"
+        if self.systems_differ:
+            interval = "the robust one of Lawless and Nadeau, because the systems seem to differ"
         return [
             "The estimate is made of the event times, and each counts as a parameter. The interval "
-            "is the gamma interval, which is exact if the number of systems observed never changes."
+            f"is {interval}."
         ]
 
     def _why_no_likelihood(self) -> str:
@@ -183,6 +207,8 @@ class NonparametricFit(Fit):
         )
 
     def _named_band(self, t: Floats, level: float, resampling: Resampling, method: str) -> Limits:
+        if method == "robust":
+            return self._robust_band(t, level)
 
         # An event counts for 1 / k in a region where k systems are observed; 0 where none is.
         at_risk = self.exposure.at_risk
@@ -222,6 +248,17 @@ class NonparametricFit(Fit):
         largest = np.maximum.accumulate(weights)[self.exposure.region(t)]
         largest = np.where(t > self.start, largest, 0.0)
         return gamma_interval(mean, variance, largest, level)
+
+    def _robust_band(self, t: Floats, level: float) -> Limits:
+        if self.fleet is None:
+            raise InputError(
+                "The robust band measures how systems differ, so it needs two or more repaired "
+                "systems, each as a realization of its own. A model file from before format 3 does "
+                "not keep them; fit the events again."
+            )
+        mean, variance = self.fleet.mean_count(t, self.exposure)
+        half_width = normal_quantile(level) * np.sqrt(variance)
+        return np.maximum(mean - half_width, 0.0), mean + half_width
 
     def linear_rate(self) -> LinearRate:
         """Return the piecewise-linear rate that joins the midpoints of this one's steps.

@@ -53,8 +53,11 @@ def draw_fit(
 
     ax = draw_curve(fit, ax, **{"label": "Fitted", **line})
     if level is not None:
+        options: dict[str, Any] = resampling._asdict()
+        if curve == "cumulative" and fit.follows_own_data and fit.systems_differ:
+            options |= {"method": "robust", "label": f"{100 * level:g}% robust band"}
         with suppress(NoBandError):  # The legend then shows that there is none.
-            draw_band(fit, ax, level=level, **resampling._asdict())
+            draw_band(fit, ax, level=level, **options)
     if events is not None:
         draw_data(events, ax)
         cover_gaps(ax, wide_gaps(events), events.clock)

@@ -248,3 +248,28 @@ def test_the_examples_in_the_help_parse(command):
     command.add_parser(parser.add_subparsers())
     for example in command.EXAMPLES.splitlines():
         assert parser.parse_args(example.strip().split("  ")[0].split()[1:]).run is command.run
+
+
+def first_ten(report):
+    head = report.partition("\n\n")[0]
+    assert len(head.splitlines()) <= 10
+    return dict(re.findall(r"^(\w[\w ]*): +(.*)", re.sub(r"\n +", " ", head), re.MULTILINE))
+
+
+def test_the_first_ten_lines_give_the_reading_the_model_the_verdict_and_the_next_step(run):
+    run("simulate weeks.json --seed 1 -o weeks.csv")
+    parts = first_ten(run("fit weeks.csv"))
+    assert list(parts) == ["Read", "Doubt", "Model", "Verdict", "Next"]
+    assert parts["Read"].startswith(f"{len(pd.read_csv('weeks.csv'))} events")
+    assert "1 day" in parts["Model"] and parts["Verdict"].startswith("consistent")
+    assert parts["Next"].endswith("nhpplib simulate weeks.model.json -n 10")
+
+
+def test_failures_by_age_get_the_power_law_in_the_first_lines(run):
+    growth = Path(__file__).parents[1] / "fixtures" / "inputs" / "grouped_growth.csv"
+    parts = first_ten(run(f"fit {shlex.quote(str(growth))} --method power_law"))
+    assert parts["Power law"].startswith("shape 0.552")
+
+    bathtub = nh.LinearRate([0, 2, 8, 10], [60, 3, 3, 60]).sample(rng=1)
+    pd.DataFrame({"age": bathtub.times}).to_csv("bathtub.csv", index=False)
+    assert "fits badly" in first_ten(run("fit bathtub.csv --end 10"))["Power law"]

@@ -1,6 +1,7 @@
 """compare: its folds, its score, the periods it finds, and what it chooses."""
 
 import json
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +17,7 @@ from nhpplib.applied.compare.ranking import rank, weigh
 from nhpplib.applied.periods import find_periods
 from nhpplib.applied.table import Method
 
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 LUNCH = nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4])
 DAILY = nh.EPTF([np.log(20)], [1.0], [0.0], [1.0], end=20)
 FLEET = nh.Events([[], []], start=[0, 1], end=[4, 4.5], size=150, replaced=False)
@@ -218,7 +220,7 @@ def test_monthly_dates_are_not_mistaken_for_a_monthly_cycle():
         nh.diagnose(nh.fit_steps(events, 1), events)
 
 
-def made_up_choice(behind, parameters, evidence, closed=()):
+def made_up_choice(behind, parameters, evidence):
     """Choose among fits that lie so many standard errors behind the top."""
     noise = np.array([0.5, -0.5, 0.5, -0.5, 0])  # Its sum has a standard error of 1.
     scores = {}
@@ -227,7 +229,6 @@ def made_up_choice(behind, parameters, evidence, closed=()):
         scores[name] = [noise - [0, 0, 0, 0, gap] if gap else 0 * noise]
         fits[name] = SimpleNamespace(
             n_parameters=parameters[name],
-            has_closed_hours=name in closed,
             follows_own_data=False,
             description="",
         )
@@ -249,16 +250,6 @@ def test_the_choice_by_hand(constant_behind, evidence, chosen):
     behind = {"spline": 0, "steps": 0.5, "eptf": 1.5, "constant": constant_behind}
     parameters = {"spline": 6, "steps": 2, "eptf": 3, "constant": 1}
     assert made_up_choice(behind, parameters, evidence) == chosen
-
-
-@pytest.mark.parametrize(
-    ("gap", "lead", "chosen"), [(1.9, 19, "interpolant"), (2.1, 0, "spline"), (0.1, 21, "spline")]
-)
-def test_closed_hours_go_to_the_interpolant_unless_it_is_clearly_behind(gap, lead, chosen):
-    behind = {"spline": 0, "interpolant": gap, "constant": 0.5}
-    parameters = {"spline": 4, "interpolant": 9, "constant": 1}
-    evidence = {"spline": lead, "interpolant": 0, "constant": 30}
-    assert made_up_choice(behind, parameters, evidence, closed=["spline", "interpolant"]) == chosen
 
 
 def test_the_evidence_for_a_constant_by_hand():
@@ -362,3 +353,30 @@ def test_no_fit_gains_by_memorizing_busy_hours_and_the_diagnosis_sees_them(clock
 def test_poisson_times_are_shared_evenly():
     rng = np.random.default_rng(0)
     assert all(uneven_shares(DAILY.sample(rng=seed), (1.0,), rng) is None for seed in range(20))
+
+
+def test_two_rush_hours_make_a_cycle_of_one_day():
+    events = nh.read_events(INPUTS / "two_rush_hours.csv")
+    result = nh.compare(events)
+    assert result.periods == (1,)
+
+    # Each hour of the day gets about the events that it had, and not those of twelve hours later.
+    edges = np.arange(24 * events.end + 1) / 24
+    fitted = np.diff(result.best.cumulative(edges)).reshape(-1, 24).sum(axis=0)
+    seen = np.bincount(events.timestamps.hour)
+    assert np.abs(fitted - seen).sum() < 0.1 * seen.sum()
+
+
+def test_a_period_that_is_named_is_kept_though_it_is_weak():
+    events = nh.EPTF([2], [0.05], [0], [1], end=20).sample(rng=1)
+    assert nh.compare(events).method == "constant"
+    assert 1 in nh.compare(events, periods=[1]).best.periods
+
+
+@pytest.mark.parametrize("variance", [0.1, 0.5])
+def test_the_noise_of_busy_hours_is_not_memorized_in_a_record_without_dates(variance):
+    rng = np.random.default_rng(1)
+    rates = 100 * rng.gamma(1 / variance, variance, 24 * 28)
+    events = nh.StepRate(np.arange(rates.size + 1), rates).sample(rng=rng)
+    fitted = np.diff(nh.compare(events).best.cumulative(np.arange(rates.size + 1)))
+    assert np.abs(fitted - 100).mean() < 8  # Following the hours would give 25 or more.

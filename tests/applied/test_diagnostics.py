@@ -1,6 +1,7 @@
 """diagnose: its statistics, its size and power, rounding, and what it says."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from nhpplib.applied.diagnose.residuals import Residuals, end_to_end, separate
 from nhpplib.applied.rounding import rounding_step
 from nhpplib.core.spreading import find_direction
 
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 LUNCH = nh.LinearRate([0, 1.5, 2.5, 4.5], [1, 16, 16, 4])
 STEADY = nh.StepRate([0, 50], [12])
 DAILY = nh.EPTF([np.log(25)], [1.0], [0.0], [1.0], end=20)
@@ -172,7 +174,7 @@ def test_a_nonparametric_fit_to_the_same_events_spread_is_known_for_their_own():
 def test_the_nonparametric_fit_is_not_credited_with_its_rate():
     events = DAILY.sample(rng=10)
     result = quick(nh.fit_nonparametric(events), events)
-    assert result.passed and "cannot be tested" in result.notes[0]
+    assert result.verdict == "could not be tested" and "cannot be tested" in result.notes[0]
     assert result.table.loc[["rescaled times", "trend", "cycle"], "p_value"].isna().all()
 
 
@@ -251,3 +253,22 @@ def test_mild_bursts_are_seldom_taken_for_a_missed_cycle():
         diagnosis = nh.diagnose(nh.fit_steps(events, 1), events)
         blamed += "misses a cycle" in " ".join(diagnosis.findings)
     assert blamed <= 1
+
+
+def test_one_precise_time_among_whole_minutes_changes_no_verdict():
+    events = nh.read_events(INPUTS / "minutes_one_precise.csv")
+    assert rounding_step(events) == pytest.approx(1 / 1440)
+    assert quick(nh.fit_steps(events, 1), events).verdict == "consistent"
+
+
+def test_counts_that_are_too_steady_are_not_told_that_a_simulation_will_understate_them():
+    counts = np.random.default_rng(1).binomial(100, 0.65, 120)  # 0.35 of the Poisson variance
+    events = nh.Events.from_counts(counts, np.arange(121))
+    text = " ".join(quick(nh.fit_steps(events, 1), events).findings)
+    assert "understate" not in text and "overstate" in text
+
+
+def test_a_missed_cycle_is_named_by_a_round_length():
+    events = nh.EPTF([4], [0.5], [0], [0.5], end=20, clock=nh.Clock("2024-01-01")).sample(rng=1)
+    text = " ".join(quick(nh.fit_steps(events, 1), events).findings)
+    assert "12 hours" in text and "compare" not in text

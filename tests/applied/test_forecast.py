@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import warnings
 from pathlib import Path
@@ -13,6 +14,8 @@ import nhpplib as nh
 from nhpplib.cli import main
 
 CLOCK = nh.Clock("2025-03-03", "h")  # a Monday
+DAYS = nh.Clock("2025-03-03", "D")
+INPUTS = Path(__file__).parents[1] / "fixtures" / "inputs"
 
 
 def shop(days, sunday=15.0):
@@ -135,7 +138,7 @@ def test_dates_with_a_yearly_cycle():
 
 def test_without_a_cycle_the_limits_are_those_of_a_constant_rate():
     events = nh.StepRate([0, 2400], [0.1], clock=CLOCK).sample(rng=1)
-    ahead = nh.forecast(events, end="50D")
+    ahead = nh.forecast(events, end="50D", periods=None)
     assert (ahead.trend, ahead.periods) == ("level", ())
     assert ahead.total == pytest.approx(events.times.size / 2)
     limits = ahead.table("50D").loc[0, ["low", "high"]].tolist()
@@ -165,10 +168,11 @@ def test_a_curve_that_was_not_named_has_wider_limits_around_the_same_mean():
     assert chosen.total == named.total
     assert "assume one of the two" in chosen.notes[2] and "wrong choice" in named.notes[2]
 
-    in_doubt = chosen.sample(4000, rng=1).counts
-    certain = named.sample(4000, rng=1).counts
-    assert in_doubt.mean() == pytest.approx(chosen.total, rel=0.05)
-    assert in_doubt.var() > 1.3 * certain.var()
+    # The limits hold those of both curves.
+    other = nh.forecast(events, end=2, trend="log_linear")
+    in_doubt, of_named, of_other = (ahead.table(1).loc[0] for ahead in (chosen, named, other))
+    assert in_doubt.low == of_other.low < of_named.low
+    assert in_doubt.high == of_named.high
 
 
 def test_a_cycle_that_shows_only_in_a_sample_of_the_events_is_not_believed():
@@ -353,7 +357,6 @@ def test_two_weeks_of_daily_totals_keep_a_closed_day_closed():
     frame = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=14), "count": counts})
     ahead = nh.forecast(nh.read_events(frame), end="7D")
     assert ahead.table("1D")["high"].iloc[-1] == 0
-    assert "one is assumed" in " ".join(ahead.notes)
     assert nh.forecast(nh.read_events(frame), end="7D", periods=None).periods == ()
 
 
@@ -390,3 +393,65 @@ def test_fleet_limits_allow_for_systems_that_differ_and_have_unequal_windows():
         to_come = stats.poisson(levels @ (wear.cumulative(ends + 500) - wear.cumulative(ends)))
         chances.append(to_come.cdf(high) - to_come.cdf(low - 1))
     assert 0.82 < np.mean(chances) < 0.97
+
+
+def daily_totals(means, seed=1):
+    counts = np.random.default_rng(seed).poisson(means)
+    return nh.Events.from_counts(counts, np.arange(counts.size + 1), clock=DAYS)
+
+
+def test_counts_of_a_growth_test_are_extrapolated_by_their_own_likelihood():
+    events = nh.Events.from_counts([105, 34, 24, 20, 17], [0, 20, 40, 60, 80, 100])
+    ahead = nh.forecast(events, end=200)
+    assert ahead.trend == "power_law"
+    assert ahead.total == pytest.approx(200 * (2**0.4 - 1), abs=0.1)
+
+
+def test_the_power_law_is_seldom_given_up_when_it_is_true():
+    rng = np.random.default_rng(1)
+    tests = [nh.Events(np.sort(rng.random(20) ** 1.25), end=1) for _ in range(60)]
+    trends = [nh.forecast(events, end=2, periods=None).trend for events in tests]
+    assert trends.count("log_linear") <= 1
+
+
+def test_a_level_that_doubled_four_weeks_ago_is_followed_and_both_levels_are_given():
+    ahead = nh.forecast(daily_totals(np.repeat([240, 480], [252, 28])), end="7D")
+    assert ahead.total == pytest.approx(3360, rel=0.05)
+    latest, long_run = re.findall(r"\d,\d{3}", ahead.notes[0])
+    assert int(latest.replace(",", "")) == pytest.approx(3360, rel=0.05)
+    assert int(long_run.replace(",", "")) == pytest.approx(7 * 264, rel=0.02)
+    assert "Level" not in " ".join(nh.forecast(daily_totals([240] * 280), end="7D").notes)
+
+
+def test_a_weak_week_in_daily_totals_is_kept_and_no_curve_is_extrapolated():
+    means = np.resize([1.06, 1, 1, 1, 1, 0.97, 0.97], 56) * np.linspace(300, 330, 56)
+    for seed in range(5):
+        ahead = nh.forecast(daily_totals(means, seed), end="7D")
+        assert (ahead.trend, ahead.periods) == ("level", (7,))
+
+
+def test_limits_for_four_weeks_allow_for_a_level_that_drifts():
+    rng = np.random.default_rng(1)
+    held = []
+    for seed in range(40):
+        means = 200 * np.exp(rng.normal(0, 0.05, 34).cumsum()).repeat(7)
+        ahead = nh.forecast(daily_totals(means[:-28], seed), end="28D", periods=["7D"])
+        limits = ahead.table("28D").loc[0]
+        held.append(limits.low <= means[-28:].sum() <= limits.high)
+    assert np.mean(held) >= 0.8  # Without the drift, about 0.6.
+
+
+def test_limits_beyond_what_the_record_can_test_are_not_called_90_percent():
+    events = daily_totals([200] * 42)
+    assert "90% prediction interval" in str(nh.forecast(events, end="14D"))
+    far = str(nh.forecast(events, end="28D"))
+    assert "90% prediction interval" not in far and "untested" in far
+
+
+def test_monthly_counts_are_forecast_in_calendar_months():
+    events = nh.read_events(INPUTS / "month_first.csv")
+    ahead = nh.forecast(events, end="365D")
+    starts = pd.DatetimeIndex(ahead.table()["start"])
+    assert starts.tolist() == pd.date_range(starts[0], periods=12, freq="MS").tolist()
+    assert ahead.table()["expected"].sum() == pytest.approx(ahead.total)
+    assert ahead.plot(events, ax=Figure().subplots()).has_data()

@@ -103,10 +103,17 @@ def test_a_name_needs_less_evidence_than_a_search():
     assert np.mean(named) > np.mean(searched) + 0.25
 
 
-@pytest.mark.parametrize("period", [0.5, 12.42 / 24, 3.5, 6.7])
+@pytest.mark.parametrize("period", [12.42 / 24, 3.5, 6.7])
 def test_a_period_near_the_calendars_keeps_its_own_value(period):
     events = waves([1.0], [period], clock=DAYS).sample(rng=13)
     assert detect_periods(events) == pytest.approx([period], rel=0.01)
+
+
+@pytest.mark.parametrize("period", [1 / 2, 1 / 3])
+def test_a_fraction_of_a_day_counts_as_the_day_only_on_a_calendar(period):
+    events = waves([1.0], [period], clock=DAYS).sample(rng=13)
+    assert detect_periods(events) == (1,)
+    assert detect_periods(nh.Events(events.times, end=events.end)) == pytest.approx([period], 0.01)
 
 
 def test_names_do_not_add_to_the_false_alarms():

@@ -119,7 +119,7 @@ def test_bands_cover():
 def test_closed_hours_stay_closed_and_quiet_nights_open():
     truth = nh.FunctionRate(shop, end=28)
     fit = nh.fit_spline(truth.sample(rng=5), [7, 1])
-    assert fit.has_closed_hours
+    assert "closed hours" in fit.description
     assert shop(fit.sample(20, rng=1).values).min() > 0
     assert error(fit, truth) < 0.08
     lower, upper = fit.rate_band(0.1)

@@ -19,7 +19,7 @@ import nhpplib as nh
 from nhpplib.applied import storage
 from nhpplib.methods.multiresolution.model import Multiresolution
 
-FOLDERS = {n: Path(__file__).parents[1] / "fixtures" / f"models_v{n}" for n in (1, 2)}
+FOLDERS = {n: Path(__file__).parents[1] / "fixtures" / f"models_v{n}" for n in (1, 2, 3)}
 CLOCK = nh.Clock("2024-03-25", "D", "Europe/London")
 TRUTH = nh.EPTF([2, 0.1], [1], [0.5], [1], end=8, clock=CLOCK)
 
@@ -28,6 +28,11 @@ def events():
     drawn = TRUTH.sample(rng=1).times
     times = [drawn[::2].round(2), drawn[1::2][drawn[1::2] < 6]]
     return nh.Events(times, end=[8, 6], clock=CLOCK)
+
+
+def fleet():
+    """Six systems that plainly differ."""
+    return nh.Events([np.linspace(0.5, 7, n) for n in (1, 2, 3, 9, 14, 20)], end=8)
 
 
 def multiresolution(curve):
@@ -44,6 +49,9 @@ MODELS = {
     "step_fit": lambda: nh.fit_steps(events(), [0, 3, 8]),
     "power_law_fit": lambda: nh.fit_power_law(events()),
     "nonparametric_fit": lambda: nh.fit_nonparametric(events()),
+    "power_law_of_counts": lambda: nh.fit_power_law(nh.Events.from_counts([9, 5, 4], [0, 1, 2, 3])),
+    "power_law_of_a_fleet": lambda: nh.fit_power_law(fleet()),
+    "nonparametric_of_a_fleet": lambda: nh.fit_nonparametric(fleet()),
     "eptf_fit": lambda: nh.fit_eptf(events(), ["1D"]),
     "semiparametric_fit": lambda: nh.fit_semiparametric(events()),
     "multiresolution_fit": lambda: multiresolution("polynomial"),
@@ -96,9 +104,13 @@ def test_every_bit_of_a_number_survives(tmp_path_factory, rates):
     assert list(nh.load(path).rates) == rates
 
 
-# Version 1 holds only the kinds that there were then.
-FIRST_KINDS = json.loads((FOLDERS[1] / "expected.json").read_text())
-FIXTURES = [(1, name) for name in FIRST_KINDS] + [(2, name) for name in MODELS]
+# Each version holds only the kinds that there were then.
+FIXTURES = [
+    (version, path.stem)
+    for version, folder in FOLDERS.items()
+    for path in sorted(folder.glob("*.json"))
+    if path.stem != "expected"
+]
 
 
 @pytest.mark.parametrize(("version", "name"), FIXTURES)
@@ -134,8 +146,8 @@ def unsigned(text):
         (lambda text: "", "damaged.*empty"),
         (lambda text: text[:-40], "damaged.*not valid JSON"),
         (lambda text: text.replace("9.0", "8.0"), "damaged.*changed since"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "newer.*upgrade"),
-        (lambda text: text.replace('"version": 2', '"version": "2"'), "damaged.*version"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "newer.*upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": "3"'), "damaged.*version"),
         (lambda text: unsigned(text).replace("9.0", "-9.0"), "damaged.*negative"),
         (lambda text: unsigned(text).replace("LinearRate", "Events"), "kind 'Events' is unknown"),
         (lambda text: unsigned(text).replace('"knots"', '"nots"'), "damaged.*nots"),

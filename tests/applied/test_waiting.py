@@ -67,6 +67,14 @@ def test_a_fit_with_too_many_pieces_is_refused(monkeypatch, daily):
         tuning.tune_eptf(daily, (1.0,))
 
 
+def test_an_eptf_with_many_sinusoids_is_left_out_of_a_long_log_of_office_hours():
+    rng = np.random.default_rng(1)
+    days = rng.choice(np.flatnonzero(np.arange(479) % 7 < 5), 8500)
+    hours = rng.normal(rng.choice([10, 14.5], days.size), 1.3)
+    with pytest.raises(InputError, match="so many sinusoids"):
+        tuning.tune_eptf(nh.Events(np.sort(days + hours / 24), end=479), (7.0, 1.0))
+
+
 def test_a_refusal_that_is_caught_inside_the_limit_is_raised_again():
     with pytest.raises(InputError, match="cut short"), limited_work(10, 10):
         spend(10)

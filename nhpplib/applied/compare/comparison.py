@@ -17,6 +17,7 @@ from ..diagnose.residuals import find_bursts
 from ..effort import has_many_cycles, report
 from ..periods import find_periods, given_periods, nested
 from ..rounding import describe_length, rounding_step
+from ..spline.fitting import fit_spline
 from ..table import METHODS, Method
 from ..tuning import fit_intervals
 from .folds import (
@@ -68,7 +69,8 @@ def compare(
         Any number of realizations, whose windows may differ.
     periods : "auto", None, or list of float or str
         The cycles in the rate, such as ``["1D", "7D"]``; None or ``[]`` for none. By default they
-        are detected; with timestamps, a day, a week and a year are tried first.
+        are detected; with timestamps, a day, a week and a year are tried first. If you name
+        periods, the choice is among the fits that have them.
     rng : int or numpy.random.Generator, optional
         The seed or generator. By default a fixed seed, so the result is the same every time.
     resolution : float or str, optional
@@ -103,9 +105,14 @@ def compare(
     periods = _visible_periods(periods, events, notes)
     notes.append(_describe_periods(periods, detect, events))
 
+    # The spline may drop a period that was detected, but not one that the user named.
+    methods = METHODS
+    if not detect:
+        methods = [m._replace(tune=fit_spline) if m.name == "spline" else m for m in METHODS]
+
     # Why each method that does not apply was left out.
     reasons: dict[str, str] = {}
-    fits = _fit_all(events, periods, reasons)
+    fits = _fit_all(methods, events, periods, reasons)
     scores: dict[str, list[Floats]] = {name: [] for name in fits}
     if events.values.size >= _FEWEST_EVENTS:
         split = _split if events.intervals is None else _split_counts
@@ -113,7 +120,7 @@ def compare(
         held = _fits_to_hold(events, fits, notes)
         for done, fold in enumerate(parts):
             report("scoring the methods on each fold", done, FOLDS)
-            _score_fold(fold, score, periods, held, scores, reasons)
+            _score_fold(methods, fold, score, periods, held, scores, reasons)
 
     evidence = weigh(fits, events, periods)
 
@@ -121,15 +128,18 @@ def compare(
     model_free = fits.get("nonparametric")
     if events.intervals is not None and not events.exposure.gaps.size:
         model_free = fit_intervals(events)
-    return Comparison(fits, scores, evidence, reasons, periods, notes, model_free)
+    named = () if detect else periods
+    return Comparison(fits, scores, evidence, reasons, periods, notes, model_free, named)
 
 
-def _fit_all(events: Events, periods: Periods, reasons: dict[str, str]) -> dict[str, Fit]:
+def _fit_all(
+    methods: list[Method], events: Events, periods: Periods, reasons: dict[str, str]
+) -> dict[str, Fit]:
     """Fit each method to all the events, or add to `reasons` why it does not apply."""
     count = events.values.size
     fits = {}
-    for done, method in enumerate(METHODS):
-        report(f"fitting {method.name}", done, len(METHODS))
+    for done, method in enumerate(methods):
+        report(f"fitting {method.name}", done, len(methods))
         if count < _FEWEST_EVENTS and method.name != BASELINE:
             reasons[method.name] = f"With {count} event(s) there are too few to hold any out."
             continue
@@ -179,6 +189,7 @@ def _fits_to_hold(events: Events, fits: dict[str, Fit], notes: list[str]) -> dic
 
 
 def _score_fold(
+    methods: list[Method],
     fold: Fold,
     score: Score,
     periods: Periods,
@@ -187,7 +198,7 @@ def _score_fold(
     reasons: dict[str, str],
 ) -> None:
     """Add one fold to each method's `scores`. A method that fails on it moves to `reasons`."""
-    for method in METHODS:
+    for method in methods:
         if method.name not in scores:
             continue
         try:
@@ -279,6 +290,8 @@ def _describe_periods(periods: Periods, detected: bool, events: Events) -> str:
 
     source = "detected" if detected else "given"
     text = f"Periods {source}: {listed(periods)}."
+    if not detected:
+        text += " The choice is among the fits that have them."
     kept = nested(periods)
     if len(kept) < len(periods):
         text += f" They do not nest, so a method that needs nested cycles uses only {listed(kept)}."

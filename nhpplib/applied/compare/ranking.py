@@ -48,6 +48,7 @@ class Comparison(Frozen):
     _reasons: dict[str, str]
     _preparation: list[str]
     _model_free: Fit | None
+    _named: Periods
 
     def __init__(
         self,
@@ -58,13 +59,14 @@ class Comparison(Frozen):
         periods: Periods,
         notes: list[str],
         model_free: Fit | None,
+        named: Periods = (),
     ) -> None:
         self._set(_fits=fits, _scores=scores, _evidence=evidence, _reasons=reasons)
-        self._set(periods=periods, _preparation=notes, _model_free=model_free)
+        self._set(periods=periods, _preparation=notes, _model_free=model_free, _named=named)
 
-        rows = rank(scores, fits, evidence)
+        rows = rank(scores, fits, evidence, named)
         if len(rows) > 1:
-            notes = [*notes, _describe_choice(rows, fits, evidence)]
+            notes = [*notes, _describe_choice(evidence)]
         for method in METHODS:
             if method.name in reasons:
                 rows.append(Row(method.name, note=reasons[method.name]))
@@ -123,6 +125,7 @@ class Comparison(Frozen):
             self.periods,
             self._preparation,
             self._model_free,
+            self._named,
         )
 
     def band(self, t: Any, level: float = 0.95, rng: Seed = None, **options: Any) -> Limits:
@@ -130,7 +133,8 @@ class Comparison(Frozen):
 
         ``best.band`` takes the chosen model as true, and covers too seldom when it is too simple.
         These limits also enclose the nonparametric gamma interval, which assumes no model.
-        For counts, that is the gamma interval of their running total.
+        For counts, that is the gamma interval of their running total. If the systems of a fleet
+        differ, the limits enclose the robust band as well.
 
         The arguments are those of `Fit.band`, whichever method was chosen. ``method=`` names one
         more nonparametric interval to enclose.
@@ -145,6 +149,8 @@ class Comparison(Frozen):
         # Steps have the gamma interval only, and take no name for it.
         gamma = "gamma" if model_free.follows_own_data else None
         bands = [model_free.band(t, level, method=gamma)]
+        if model_free.systems_differ:
+            bands.append(model_free.band(t, level, method="robust"))
         if self.best is not model_free and (method := options.pop("method", None)):
             bands.append(model_free.band(t, level, method=method))
         bands.append(self.best.band(t, level, rng, **options))
@@ -219,10 +225,7 @@ BASELINE = "constant"
 
 _DIGITS = 6  # Two methods can give the same fit; rounding error must not tell them apart.
 
-# Leads in log-likelihood. The first is the customary 2 of an information criterion. The second is
-# more than a spline gains by chance on an interpolant, for a steady rate in opening hours.
-_CLEAR_EVIDENCE = 1
-_DECISIVE_EVIDENCE = 20
+_CLEAR_EVIDENCE = 1  # In log-likelihood, which is the customary 2 of an information criterion.
 
 
 class Row(NamedTuple):
@@ -243,17 +246,25 @@ class _Gain(NamedTuple):
 
 
 def rank(
-    scores: dict[str, list[Floats]], fits: dict[str, Fit], evidence: dict[str, float]
+    scores: dict[str, list[Floats]],
+    fits: dict[str, Fit],
+    evidence: dict[str, float],
+    named: Periods = (),
 ) -> list[Row]:
     """Put the chosen fit first, and then go by score.
 
     `scores` holds what `Scorer.score` gave each method in each fold. `evidence` is from `weigh`.
+    If the user `named` periods, the choice is among the fits that have them all, if any do.
     """
     gains = {name: _gain(scores[name], scores[BASELINE]) for name in scores}
     by_score = sorted(scores, key=lambda name: -gains[name].value)
     top = by_score[0]
     behind = {name: _gain(scores[top], scores[name]) for name in by_score}
-    chosen = _choose(behind, fits, evidence)
+
+    eligible = [name for name in by_score if set(named) <= set(getattr(fits[name], "periods", ()))]
+    eligible = eligible or by_score
+    gaps = {name: _gain(scores[eligible[0]], scores[name]) for name in eligible}
+    chosen = _choose(gaps, fits, evidence)
 
     by_score.remove(chosen)
     rows = []
@@ -262,14 +273,8 @@ def rank(
     return rows
 
 
-def _describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
-    """Say which of the rules in `_choose` gave this ranking."""
-    top = next(row.method for row in rows if row.behind == 0)
-    if fits[top].has_closed_hours:
-        return (
-            "The top fit has closed hours, so the choice is among those that have them too and "
-            "lie within two standard errors of it."
-        )
+def _describe_choice(evidence: dict[str, float]) -> str:
+    """Say which of the rules in `_choose` gave the ranking."""
     if evidence:
         return (
             "Of the fits within two standard errors of the top, the simplest is chosen that the "
@@ -279,31 +284,16 @@ def _describe_choice(rows: list[Row], fits: dict[str, Fit], evidence: dict[str, 
 
 
 def _choose(behind: dict[str, _Gain], fits: dict[str, Fit], evidence: dict[str, float]) -> str:
-    """Return the simplest fit whose distance from the top, which comes first, could be noise."""
-
-    def within(errors: int) -> list[str]:
-        return [name for name, gap in behind.items() if gap.value <= errors * gap.error]
-
-    # A few arrivals in closed hours cost little score, but would spoil a simulation. Free pieces
-    # go first here, since they open and close at the very events.
-    top = next(iter(behind))
-    if fits[top].has_closed_hours:
-        closing = [name for name in within(2) if fits[name].has_closed_hours]
-        return min(_supported(closing, evidence, _DECISIVE_EVIDENCE), key=_has_formula)
-
+    """Return the simplest fit whose distance from the top could be noise."""
     # With the likelihood to weed them out, more fits can be let in.
-    contenders = within(2) if evidence else within(1)
-    contenders = _supported(contenders, evidence, _CLEAR_EVIDENCE)
+    errors = 2 if evidence else 1
+    contenders = [name for name, gap in behind.items() if gap.value <= errors * gap.error]
+
+    weighed = [name for name in contenders if name in evidence]
+    if weighed:
+        best = max(evidence[name] for name in weighed)
+        contenders = [name for name in weighed if evidence[name] >= best - _CLEAR_EVIDENCE]
     return min(contenders, key=lambda name: _complexity(name, fits[name]))
-
-
-def _supported(names: list[str], evidence: dict[str, float], margin: float) -> list[str]:
-    """Keep the fits within `margin` of the best evidence among them, or all if none has any."""
-    weighed = [name for name in names if name in evidence]
-    if not weighed:
-        return names
-    best = max(evidence[name] for name in weighed)
-    return [name for name in weighed if evidence[name] >= best - margin]
 
 
 def _gain(folds: list[Floats], rival_folds: list[Floats]) -> _Gain:

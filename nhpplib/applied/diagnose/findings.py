@@ -75,8 +75,8 @@ class Diagnosis(Frozen):
     ----------
     verdict : str
         "consistent", "rate misses structure", "not Poisson", "not Poisson, and rate misses
-        structure", "unexplained variation" (the data cannot tell which), "too few events" or,
-        for counts, "could not be tested".
+        structure", "unexplained variation" (the data cannot tell which), "too few events" or
+        "could not be tested".
     passed : bool
         Whether no departure was found. It is False if the fit "could not be tested".
     p_value : float

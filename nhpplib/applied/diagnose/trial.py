@@ -148,7 +148,12 @@ class Trial:
 
     def why_inconclusive(self) -> str | None:
         """Say why finding no departure would mean next to nothing, if it would."""
-        return None  # The gaps between recorded times can always fail a test.
+        if len(self.tests) >= _FEWEST_TESTS:
+            return None
+        return (
+            f"The fit passes through its own events, so only {len(self.tests)} test(s) could be "
+            "made. They find no bursts, but say nothing of the rate. Diagnose a smoother fit."
+        )
 
     def _residuals(self) -> Residuals:
         return Residuals(self.events)

@@ -63,7 +63,8 @@ _RATE = {
 
 _RATE_ADVICE = (
     "A simulation will put too many events at some times and too few at others, and so misjudge "
-    "the busy periods. A better rate can mend this: try compare(events), or name the periods."
+    "the busy periods. A better rate can mend this: name the cycles that you know with periods=, "
+    "or take a more flexible fit."
 )
 
 _UNEXPLAINED = (
@@ -95,7 +96,7 @@ _DEPENDENT = (
 _EXTRA_VARIATION = {"bursts", "unequal", "noisy"}
 _VARIATION_TESTS = {OVER_TIME, BETWEEN, INTERVALS, ADJACENT, GAPS, SERIAL}
 
-_ADD_FACTORS = (
+ADD_FACTORS = (
     "To simulate the extra variation, put random factors for each day and hour, or each system, "
     "around a smooth fit: fit_overdispersion(fit, events), or nhpplib fit --overdispersed."
 )
@@ -179,7 +180,7 @@ def _remedy(trial: Trial, causes: list[str], unexplained: list[str]) -> list[str
         found |= trial.observed[test].effect > ideal
 
     if found and can_have_factors(trial.events):
-        return [_ADD_FACTORS]
+        return [ADD_FACTORS]
     return []
 
 
@@ -290,12 +291,11 @@ def _dispersion_of_neighbours(trial: Trial) -> float:
 
 def _describe_faults(trial: Trial, faults: list[str]) -> str:
     period = trial.residuals.strongest_period(trial.model, trial.events)
-    rounded = float(f"{period:.3g}")
     ahead = trial.observed[TREND].effect > 0
     sentences = " ".join(_RATE[fault] for fault in faults)
     text = sentences.format(
         impossible=trial.impossible_events,
-        period=describe_length(rounded, trial.events.clock),
+        period=describe_length(period, trial.events.clock, digits=3),
         direction="ahead of" if ahead else "behind",
         miss=trial.observed[trial.shape_test].effect,
     )
@@ -303,9 +303,16 @@ def _describe_faults(trial: Trial, faults: list[str]) -> str:
 
 
 def _consequence(trial: Trial, flagged: list[str]) -> str:
-    if trial.observed[OVER_TIME].effect < 1 and OVER_TIME in flagged:
-        return "overstate how much the load varies"
-    return "understate how much the load varies, and with it the worst queues"
+    """Say which way a simulation errs, if a flagged variance shows that and none contradicts it."""
+    variances = [
+        trial.observed[test].effect for test in (OVER_TIME, INTERVALS) if test in trial.tests
+    ]
+    if OVER_TIME in flagged or INTERVALS in flagged:
+        if max(variances) < 1:
+            return "overstate how much the load varies"
+        if min(variances) > 1:
+            return "understate how much the load varies, and with it the worst queues"
+    return "misjudge how the load varies"
 
 
 def _describe_unexplained(trial: Trial, flagged: list[str]) -> str:

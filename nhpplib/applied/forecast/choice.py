@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -17,13 +18,23 @@ from ...core.process import Process, StepRate
 from ...core.rounding import find_step
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
 from ..compare.folds import subset
+from ..hourly import day_edges
 from ..periods import detect_periods, given_periods, slip
 from ..rounding import describe_length, is_monthly
 from .growth import Growth, fit_growth, in_service
-from .history import TOLERANCE, History, is_among, tabulate
+from .history import TOLERANCE, History, is_among, month_step, on_months, tabulate
+from .outlook import Outlook
 from .result import Forecast
 from .seasonal import Seasonal, fit_seasonal, track_record
-from .wording import CURVES, fleet_notes, growth_notes, record_note, seasonal_notes, spell_time
+from .wording import (
+    CURVES,
+    fleet_notes,
+    growth_notes,
+    record_note,
+    seasonal_notes,
+    spell_time,
+    within_reach,
+)
 
 _LENGTH = re.compile(r"[\d. ]*[A-Za-z]+")  # Such as "7D" or "week"; no date looks like this.
 _IMPLAUSIBLE = 1e-3  # The chance of a final silence below which the record seems cut short.
@@ -34,8 +45,9 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
     """Forecast the events from the end of a record until `end`, with prediction intervals.
 
     Cycles are averaged over the record and carried on at a recent level, and closed hours stay
-    closed. Random factors for each hour, day and week give counts the spread that they had around
-    past forecasts. For a fleet or a growth test, a fitted curve is extrapolated instead.
+    closed. Random factors for each hour, day and week, and a drift of the level, give counts the
+    spread that they had around past forecasts. For a fleet or a growth test, a fitted curve is
+    extrapolated instead.
 
     Parameters
     ----------
@@ -44,12 +56,13 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
     end : float, timestamp or str
         When the forecast ends; or its length, such as "7D", if the events have a clock.
     periods : "auto", None, or list of float or str
-        The cycles, as in `compare`. If a day or a week is detected, both are used.
+        The cycles, as in `compare`. If a day or a week is detected, both are used. A dated record
+        of two weeks or more, with at least an event a day, always gets the week.
     trend : {"auto", "level", "power_law", "log_linear"}
         "level" extrapolates no trend. "auto" takes it if there are cycles. Otherwise it takes a
         curve for a fleet, and for one record that follows a curve and either has plain numbers
         for times or shows a clear trend. The power law is taken unless its log-likelihood is
-        lower by over 1; the limits then widen by the chance that the other curve is true.
+        lower by over 3, and the limits hold both curves unless one is that far behind.
         A curve that is named is taken as certain.
 
     Returns
@@ -94,19 +107,19 @@ def forecast(events: Events, end: Any, *, periods: Any = "auto", trend: str = "a
 
     if trend != "level" and not periods:
         curves = _fit_curves(events, step, required=needs_curve, trend=trend)
-        rivals = []
-        if trend == "auto":
+        is_open = trend == "auto"
+        if is_open:
             trend = _best_trend(events, curves, lost_cycle)
-            rivals = [curve for name, curve in curves.items() if name != trend]
         if trend in CURVES:
-            outlook = curves[trend].outlook(end, rivals)
-            notes = [*growth_notes(trend, curves, end, bool(rivals)), *fleet_notes(events), *notes]
+            outlook = curves[trend].outlook(end)
+            if is_open:
+                outlook = outlook._replace(rival=_rival(trend, curves, end))
+            in_doubt = outlook.rival is not None
+            notes = [*growth_notes(trend, curves, end, in_doubt), *fleet_notes(events), *notes]
             _, systems = in_service(events)
-            row = _table_step(step, end - events.end)
-            return Forecast(outlook, trend, notes, int(systems.sum()), row)
+            rows = _calendar_rows(events, end) or _table_step(step, end - events.end)
+            return Forecast(outlook, trend, notes, int(systems.sum()), rows)
 
-    if detect and not periods:
-        periods = _assumed_week(events, step, notes)
     return _level_forecast(events, end, periods, step, notes)
 
 
@@ -132,14 +145,25 @@ def _level_forecast(
     outlook = model.outlook(events.end, end, systems.sum())
     record = partial(track_record, history, periods)
     notes = [
-        *seasonal_notes(model, periods, outlook.mean.rates),
+        *seasonal_notes(model, periods, outlook.mean),
         *fleet_notes(events),
         *remarks,
         record_note(model, periods),
     ]
 
-    row = _level_step(history, periods, step, outlook.mean)
-    return Forecast(outlook, "level", notes, int(systems.sum()), row, periods, record)
+    rows = _calendar_rows(events, end) or _level_step(history, periods, step, outlook.mean)
+    tested = within_reach(model, end - events.end)
+    return Forecast(outlook, "level", notes, int(systems.sum()), rows, periods, record, tested)
+
+
+def _calendar_rows(events: Events, end: float) -> list[float]:
+    """Return the default edges of the table, if the counts were by the calendar's months."""
+    step = month_step(events)
+    if not step:
+        return []
+    assert events.clock is not None and events.intervals is not None
+    edges = on_months(np.arange(events.intervals.starts[-1], end + step, step), events.clock)
+    return [events.end, *edges[(events.end < edges) & (edges < end)], end]
 
 
 def _level_step(history: History, periods: Periods, step: float, mean: StepRate) -> float:
@@ -243,7 +267,11 @@ def _fit_curves(events: Events, step: float, *, required: bool, trend: str) -> d
 def _best_trend(events: Events, curves: dict[str, Growth], lost_cycle: bool) -> str:
     if not curves:
         return "level"
-    best = max(curves, key=lambda name: curves[name].score)
+
+    # The power law comes first, as the usual model of reliability, and stays unless ruled out.
+    best, *others = curves
+    if others and curves[best].is_ruled_out_by(curves[others[0]]):
+        best = others[0]
 
     is_fleet = not is_one_record(events) or not events.replaced
     follows_curve = curves[best].dispersion == 1
@@ -256,6 +284,15 @@ def _best_trend(events: Events, curves: dict[str, Growth], lost_cycle: bool) -> 
     else:
         is_growth_test = follows_curve and has_trend
     return best if is_fleet or is_growth_test else "level"
+
+
+def _rival(trend: str, curves: dict[str, Growth], end: float) -> Outlook | None:
+    """Return the other curve's outlook, unless that curve is ruled out or explodes."""
+    for name, curve in curves.items():
+        if name != trend and not curve.is_ruled_out_by(curves[trend]):
+            with suppress(InputError):
+                return curve.outlook(end)
+    return None
 
 
 def _ends_in_silence(model: Seasonal, last: float, events: Events) -> bool:
@@ -283,7 +320,6 @@ _MOST_EVENTS = 4000  # In the sample of a busy record.
 _FEWEST_REPEATS = 5  # Of a detected cycle that is not the calendar's. Drift can imitate fewer.
 _SAME_CYCLE = 0.05  # Two estimates of a period within this share of each other.
 _MOST_SLIP = 0.5  # In turns, for a cycle to count as a harmonic of another.
-_WEEKS_TO_DETECT = 4
 
 
 def _detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
@@ -298,8 +334,15 @@ def _detected_periods(events: Events, step: float, notes: list[str]) -> Periods:
     periods = [period for period in calendar[2:] if is_among(period, found)]
 
     # Weekdays can differ in ways that detection misses, and a shape that is not there is shrunk.
+    # So any fortnight with an event a day or more gets the week.
     if any(is_among(period, found) for period in calendar[:2]):
         periods += [period for period in calendar[:2] if can_show(step, period)]
+    elif (
+        day_edges(events) is not None
+        and span >= (2 - TOLERANCE) * calendar[1]
+        and can_show(step, calendar[1])
+    ):
+        periods.append(calendar[1])
 
     # The shape of a cycle holds its harmonics. Without a calendar, the strongest stays as the day.
     for period in found:
@@ -336,21 +379,6 @@ def _search(events: Events) -> Periods:
     confirmed = [period for period in found if np.isclose(again, period, _SAME_CYCLE).any()]
     kept = [period for period in found if period in confirmed or _is_week(period, confirmed)]
     return tuple(kept) or found
-
-
-def _assumed_week(events: Events, step: float, notes: list[str]) -> Periods:
-    """Return the week for a few weeks of daily totals, in which it can seldom be detected."""
-    if events.clock is None:
-        return ()
-    day = calendar_day(events.clock)
-    weeks = (events.end - events.start) / (7 * day)
-    if not is_among(day, (step,)) or not 2 - TOLERANCE <= weeks < _WEEKS_TO_DETECT:
-        return ()
-    notes.append(
-        "So few daily totals can hide a weekly cycle, so one is assumed, and shrunk if the weeks "
-        "do not repeat it; periods=None leaves it out."
-    )
-    return (7 * day,)
 
 
 def _is_week(period: float, periods: list[float]) -> bool:

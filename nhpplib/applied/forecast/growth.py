@@ -3,111 +3,129 @@
 Both are log λ = a + b x, where x is the logarithm of age or age itself.
 """
 
-from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import chdtrc, expit, exprel, gammaincinv
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc, exprel, gammaincinv
 
-from ...core.arrays import Floats, Ints, midpoints, running_sum
-from ...core.counts import count_before
+from ...core.arrays import Floats, Ints, midpoints
+from ...core.cells import count_in_cells
+from ...core.counts import nearest_edges
 from ...core.errors import InputError
 from ...core.events import Events, is_one_record
-from ...core.fit import Fit
 from ...core.process import StepRate
-from ...methods.eptf import fit_eptf
+from ...methods.fleet import as_fleet
 from ..tuning import tune_power_law
 from .outlook import Outlook
 
-SIGNIFICANCE = 0.01
-"""That of the tests for a trend, and for counts that stray from the curve."""
-
+_RULED_OUT = 3.0  # In log-likelihood, which makes a curve about twenty times less likely.
+_SIGNIFICANCE = 0.01  # Of the tests for a trend, and for counts that stray from the curve.
 _FEWEST_EVENTS = 3
 _STEPS = 1000  # Of the forecast rate. Each keeps its expected count.
-_STEPS_PER_FACTOR = 40
+_STEPS_PER_FACTOR = 100
 _MOST_AGES = 2000  # In memory at a time.
 _MOST_EXPECTED = 1e12
 _MOST_BINS = 20
 _EVENTS_PER_BIN = 5
-_POWER_LAW_LEAD = 1.0  # In log-likelihood.
-_MOST_DOUBT = 2.0  # A gamma factor of far more variance is nearly always about 0.
+_STEEPEST = 200.0  # The most that a log-linear rate's logarithm may change over the record.
 
 
-class Growth(NamedTuple):
-    """A fitted curve. `origin` is the time of age zero for a power law, and None otherwise."""
+class Growth:
+    """The curve of slope b that expects as many events as came.
 
-    fit: Fit
-    events: Events
-    origin: float | None
-    slope: float  # b
+    `origin` is the time of age zero for a power law, and None for a log-linear rate.
+    """
+
+    def __init__(self, events: Events, origin: float | None, slope: float) -> None:
+        self.events = events
+        self.origin = origin
+        self.slope = slope
+        self.final_rate = events.values.size / events.exposure.expected(self._rise)
 
     def x(self, t: Floats) -> Floats:
         """Return the variable in which the logarithm of the rate is linear."""
         if self.origin is None:
-            return t - self.fit.end
-        return np.log((t - self.origin) / (self.fit.end - self.origin))
+            return t - self.events.end
+        with np.errstate(divide="ignore"):
+            return np.log((t - self.origin) / (self.events.end - self.origin))
 
     def cumulative(self, t: Floats) -> Floats:
         """Return one system's Λ(t) − Λ(the end of the record), before or after that end."""
-        x = self.x(t)
-        final_rate = self.fit.rate(self.fit.end)
+        return self.final_rate * self._rise(t)
 
-        # exprel(z) = (exp(z) − 1) / z stays accurate as the slope nears the value that makes z 0.
+    def _rise(self, t: Floats) -> Floats:
+        """Return the same, for a final rate of 1."""
+        x = self.x(t)
         with np.errstate(over="ignore"):
             if self.origin is None:
-                return final_rate * x * exprel(self.slope * x)
-            final_age = self.fit.end - self.origin
+                return x * exprel(self.slope * x)  # (exp(bx) − 1) / b, even if b is 0.
             shape = self.slope + 1
-            return final_rate * final_age * x * exprel(shape * x)
+            return (self.events.end - self.origin) * np.expm1(shape * x) / shape
+
+    def _log_rate(self, t: Floats) -> Floats:
+        return np.asarray(np.log(self.final_rate) + self.slope * self.x(t))
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """That of the times or, if the events were only counted, of the counts."""
+        count = self.events.values.size
+        intervals = self.events.intervals
+        if intervals is None:
+            return float(self._log_rate(self.events.values).sum() - count)
+        rises = self.cumulative(intervals.ends) - self.cumulative(intervals.starts)
+        rises = np.maximum(rises, np.finfo(float).tiny)  # A very steep curve rounds them to 0.
+        return float(intervals.counts @ np.log(rises / intervals.widths) - count)
+
+    @cached_property
+    def _neighbours(self) -> tuple["Growth", "Growth", float]:
+        """The curves of a slightly lower and a slightly higher slope, and the step to each."""
+        step = 0.01 / self.x(self.events.values).std()
+        lower = Growth(self.events, self.origin, self.slope - step)
+        higher = Growth(self.events, self.origin, self.slope + step)
+        return lower, higher, step
 
     @property
     def information(self) -> float:
-        """About b. At the maximum it is nearly the sum of squares of the events' own x."""
-        x = self.x(self.events.times)
-        return float(x.size * x.var())
+        """About b: how sharply the log-likelihood bends at its maximum."""
+        lower, higher, step = self._neighbours
+        return (2 * self.log_likelihood - lower.log_likelihood - higher.log_likelihood) / step**2
 
     @property
     def has_trend(self) -> bool:
         """Whether b differs significantly from 0, given how the counts stray from the curve."""
         statistic = self.slope**2 * self.information / self.dispersion
-        return bool(chdtrc(1, statistic) < SIGNIFICANCE)
+        return bool(chdtrc(1, statistic) < _SIGNIFICANCE)
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         """Pearson's variance-to-mean ratio around the curve if it is significant, or else 1."""
         events = self.events
-        bins = min(events.times.size // _EVENTS_PER_BIN, _MOST_BINS)
-        levels = np.linspace(0, self.fit.total, bins + 1)
-        edges = np.unique(self.fit.inverse(levels))
+        bins = int(np.clip(events.values.size // _EVENTS_PER_BIN, 1, _MOST_BINS))
 
-        if events.intervals is None:
-            before = np.searchsorted(events.times, edges).astype(float)
-        else:
-            before = count_before(events.intervals, edges)
-        before[-1] = events.times.size
-        counts = np.diff(before)
-        expected = np.diff(events.exposure.integral(edges, self.fit.cumulative))
+        # Bins in which one system expects about equally many events, and which split no count.
+        grid = events.start + (events.end - events.start) * np.linspace(0, 1, _STEPS) ** 3
+        levels = self.cumulative(grid)
+        edges = np.interp(np.linspace(levels[0], levels[-1], bins + 1), levels, grid)
+        if events.intervals is not None:
+            edges = nearest_edges(events.intervals.edges, edges)
+        counts = count_in_cells(events, edges)
+        expected = np.diff(events.exposure.integral(edges, self.cumulative))
 
         watched = expected >= 1
         residuals = counts[watched] - expected[watched]
         pearson = np.sum(residuals**2 / expected[watched])
         freedom = residuals.size - 2  # The curve has two parameters.
-        if freedom < 1 or chdtrc(freedom, pearson) > SIGNIFICANCE:
+        if freedom < 1 or chdtrc(freedom, pearson) > _SIGNIFICANCE:
             return 1.0
         return float(pearson / freedom)
 
-    @property
-    def score(self) -> float:
-        """The log-likelihood, with a head start for the usual model of reliability."""
-        lead = 0.0 if self.origin is None else _POWER_LAW_LEAD
-        return self.fit.log_likelihood(self.events) + lead
+    def is_ruled_out_by(self, other: "Growth") -> bool:
+        """Tell whether another curve is far more likely, given how the counts stray from that."""
+        return other.log_likelihood - self.log_likelihood > _RULED_OUT * other.dispersion
 
-    def outlook(self, end: float, rivals: Sequence["Growth"] = ()) -> Outlook:
-        """Return what the systems in service do, if each runs on until the oldest reaches `end`.
-
-        The limits widen where any of the `rivals`, which might be true instead, differs.
-        """
+    def outlook(self, end: float) -> Outlook:
+        """Return what the systems in service do, if each runs on until the oldest reaches `end`."""
         events = self.events
         ages, systems = in_service(events)
 
@@ -129,8 +147,6 @@ class Growth(NamedTuple):
         coarse = np.append(edges[:-1:_STEPS_PER_FACTOR], end)
         mean_age = np.average(ages, weights=systems)
         variances = self._variances(coarse, mean, mean_age)
-        for rival in rivals:
-            variances += self._doubt(rival, mean_age + midpoints(coarse) - events.end)
         survivors = None if events.replaced else int(systems.sum())
         return Outlook(mean, coarse, partial(_factors, variances), survivors)
 
@@ -148,77 +164,66 @@ class Growth(NamedTuple):
 
     def _variances(self, edges: Floats, mean: StepRate, age: float) -> Floats:
         """Return the relative variance of the rate in each step, for a system now of this age."""
-        further = midpoints(edges) - edges[0]
-        times = self.events.times
+        ages = age + midpoints(edges) - edges[0]
 
         # The delta method: the errors of the count and of the slope are uncorrelated.
-        distance = self.x(age + further) - self.x(times).mean()
-        estimate = 1 / times.size + distance**2 / self.information
+        lower, higher, step = self._neighbours
+        leverage = (higher._log_rate(ages) - lower._log_rate(ages)) / (2 * step)
+        estimate = 1 / self.events.values.size + leverage**2 / self.information
 
         # Counts that strayed from the curve make the estimate less sure, and will stray again.
-        dispersion = self.dispersion
-        straying = (dispersion - 1) / max(mean.total, _EVENTS_PER_BIN)
-        unlike = self._unlike_systems(distance, edges[-1] - edges[0])
-        return dispersion * estimate + straying + unlike
+        straying = (self.dispersion - 1) / max(mean.total, _EVENTS_PER_BIN)
+        unlike = self._unlike_systems(leverage, edges[-1] - edges[0])
+        return self.dispersion * estimate + straying + unlike
 
-    def _unlike_systems(self, distance: Floats, length: float) -> Floats:
+    def _unlike_systems(self, leverage: Floats, length: float) -> Floats:
         """Return the relative variance that comes of each system having a level of its own.
 
         A system's level does no harm if it weighs as much in the estimate as in the future, as it
         does when all have one window.
         """
         events = self.events
-        at_starts = self.fit.cumulative(events.starts)
-        at_ends = self.fit.cumulative(events.ends)
-        past = events.sizes * (at_ends - at_starts)
-        variance = _variance_between(events, past)
-        if not variance:
-            return np.zeros(distance.size)
+        fleet = as_fleet(events)
+        if fleet is None:
+            return np.zeros(leverage.size)
+        variance, _ = fleet.spread(self.cumulative)
 
-        # Each realization's pull on the slope: the integral of x − x̄ over its expected events.
-        levels = np.linspace(0, self.fit.total, _STEPS + 1)
-        x = self.x(self.fit.inverse(midpoints(levels)))
-        running = running_sum(x * np.diff(levels))
-        sums = np.interp(at_ends, levels, running) - np.interp(at_starts, levels, running)
-        sums *= events.sizes
-        pull = _by_system(events, sums - past * sums.sum() / past.sum()) / self.information
+        def past(curve: Growth) -> Floats:
+            return fleet.by_system(curve.cumulative(events.ends) - curve.cumulative(events.starts))
+
+        # Each system's pull on the slope.
+        lower, higher, step = self._neighbours
+        pull = (past(higher) - past(lower)) / (2 * step) / self.information
 
         # Its share of the past events, less its share of those to come.
         each = self.cumulative(events.ends + length) - self.cumulative(events.ends)
-        future = _running_on(events) * each
-        surplus = _by_system(events, past / past.sum() - future / future.sum())
+        future = fleet.by_system(_running_on(events) * each)
+        surplus = past(self) / events.values.size - future / future.sum()
 
-        # The sum over systems of (surplus + distance × pull)².
-        squares = surplus @ surplus + 2 * distance * (surplus @ pull) + distance**2 * (pull @ pull)
-        return np.asarray(variance * squares)
-
-    def _doubt(self, rival: "Growth", ages: Floats) -> Floats:
-        """Return the relative variance that comes of not knowing which curve is true.
-
-        It is the rival's chance, times the squared distance between the logs of the rates.
-        """
-        chance = expit((rival.score - self.score) / self.dispersion)
-        distance = rival._log_rate(ages) - self._log_rate(ages)
-        return np.asarray(chance * np.minimum(distance**2, _MOST_DOUBT))
-
-    def _log_rate(self, t: Floats) -> Floats:
-        return np.asarray(np.log(self.fit.rate(self.fit.end)) + self.slope * self.x(t))
+        errors = surplus + np.outer(leverage, pull)
+        return np.asarray(max(variance, 0) * np.sum(errors**2, axis=1))
 
 
 def fit_growth(events: Events, trend: str) -> Growth:
-    """Fit the "power_law" or the "log_linear" rate."""
+    """Fit the "power_law" or the "log_linear" rate by maximum likelihood."""
     if np.unique(events.times).size < _FEWEST_EVENTS:
         raise InputError(
             f"A trend needs events at {_FEWEST_EVENTS} different times; use trend='level'."
         )
     if trend == "power_law":
         power = tune_power_law(events, ())
-        return Growth(power, events, power.origin, power.shape - 1)
+        return Growth(events, power.origin, power.shape - 1)
 
-    fit = fit_eptf(events, periods=[], degree=1)
-    times = events.times[[0, -1]]
-    slope = np.diff(np.log(fit.rate(times))) / np.diff(times)
-    return Growth(fit, events, None, float(slope[0]))
+    def curve(change: float) -> Growth:
+        return Growth(events, None, change / (events.end - events.start))
+
+    best = minimize_scalar(lambda c: -curve(c).log_likelihood, bounds=(-_STEEPEST, _STEEPEST))
+    if curve(np.copysign(_STEEPEST, best.x)).log_likelihood > -best.fun - 1e-6:
+        raise InputError(
+            "The events crowd one end of the record more than a log-linear rate allows; use "
+            "trend='level'."
+        )
+    return curve(best.x)
 
 
 def _factors(variances: Floats, futures: int, rng: np.random.Generator) -> Floats:
@@ -228,10 +233,8 @@ def _factors(variances: Floats, futures: int, rng: np.random.Generator) -> Float
 
 
 # --------------------------------------------------------------------------------------------------
-# Which systems of a fleet go on, and how much the systems differ.
+# Which systems of a fleet go on.
 # --------------------------------------------------------------------------------------------------
-
-_FEWEST_SYSTEMS = 5  # To measure how they differ.
 
 
 def _running_on(events: Events) -> Ints:
@@ -259,24 +262,3 @@ def in_service(events: Events) -> tuple[Floats, Ints]:
     going_on = systems > 0
     ages, which = np.unique(events.ends[going_on], return_inverse=True)
     return ages, np.bincount(which, systems[going_on]).astype(np.intp)
-
-
-def _by_system(events: Events, values: Floats) -> Floats:
-    """Add up a value of each realization over the pieces of each system's record."""
-    if events.names is None:
-        return values
-    numbers: dict[object, int] = {}
-    system = [numbers.setdefault(name, len(numbers)) for name in events.names]
-    return np.bincount(system, values).astype(float)
-
-
-def _variance_between(events: Events, expected: Floats) -> float:
-    """Return the variance of the systems' own factors, from what each realization `expected`."""
-    counts = _by_system(events, events.counts.astype(float))
-    means = _by_system(events, expected)
-    if not events.replaced or is_one_record(events) or means.size < _FEWEST_SYSTEMS:
-        return 0.0
-
-    # A count of mean m has the variance m + v m².
-    excess = np.sum((counts - means) ** 2 - counts)
-    return max(float(excess / np.sum(means**2)), 0.0)

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, midpoints
 from ...core.clock import Clock, calendar_day
 from ...core.counts import count_before
 from ...core.cycles import Periods, cycle_origin
@@ -38,6 +39,18 @@ class History(NamedTuple):
     day: float
     block: float
     clock: Clock | None
+    in_months: bool  # Then `width` is a mean length, and the cells' edges are firsts of months.
+
+    def edges(self, start: float, end: float) -> Floats:
+        """Return the edges of the whole cells that cover a window."""
+        if not self.in_months:
+            return _cell_edges(self.origin, self.width, start, end)
+
+        # A first of the month lies within a few days of its place at the mean length.
+        assert self.clock is not None
+        edges = _cell_edges(self.origin, self.width, start - self.width, end + self.width)
+        edges = on_months(edges, self.clock)
+        return edges[np.searchsorted(edges, start, "right") - 1 : np.searchsorted(edges, end) + 1]
 
     def until(self, end: float) -> "History":
         """Return the cells up to the edge nearest to `end`."""
@@ -47,7 +60,7 @@ class History(NamedTuple):
             counts=self.counts[kept],
             time=self.time[kept],
             middles=middles,
-            end=float(middles[-1] + self.width / 2),
+            end=float(self.edges(middles[-1], middles[-1] + self.width / 4)[-1]),
         )
 
     @property
@@ -84,8 +97,26 @@ def is_among(length: float, periods: Periods) -> bool:
     return any(abs(period / length - 1) < TOLERANCE for period in periods)
 
 
-def cell_edges(origin: float, width: float, start: float, end: float) -> Floats:
-    """Return the edges of the whole cells that cover a window."""
+def on_months(times: Floats, clock: Clock) -> Floats:
+    """Move each time to the nearest first of a month."""
+    dates = Clock(clock.origin, clock.unit).to_timestamps(times)  # On the wall clock.
+    firsts = (dates + pd.Timedelta(days=15)).to_period("M").to_timestamp()
+    return Clock(clock.origin, clock.unit).to_numbers(firsts)
+
+
+def month_step(events: Events) -> float:
+    """Return the mean length of the intervals if they are months, quarters or years; or else 0."""
+    if events.clock is None or events.intervals is None:
+        return 0.0
+    month = _MONTH * calendar_day(events.clock)
+    months = round(events.intervals.resolution / month)
+    edges = events.intervals.edges[1:-1]  # The record may begin and end within a month.
+    if not months or np.abs(on_months(edges, events.clock) - edges).sum() > TOLERANCE * month:
+        return 0.0
+    return months * month
+
+
+def _cell_edges(origin: float, width: float, start: float, end: float) -> Floats:
     first = np.floor((start - origin) / width + TOLERANCE)
     last = np.ceil((end - origin) / width - TOLERANCE)
     return origin + width * np.arange(first, max(last, first + 1) + 1)
@@ -94,12 +125,21 @@ def cell_edges(origin: float, width: float, start: float, end: float) -> Floats:
 def tabulate(events: Events, periods: Periods, step: float) -> History:
     """Count the events in cells no narrower than the `step` to which they were recorded."""
     day = _day(events, periods)
-    width = _width(events, periods, day, step)
+    in_months = bool(month_step(events))
+    width = month_step(events) or _width(events, periods, day, step)
+    block = max(_block(events, periods, day), width)
+    if in_months:
+        block = width * round(block / width)
 
     origin = cycle_origin(events.clock, day)
-    if events.intervals is not None and width == step:
+    if events.intervals is not None and (in_months or width == step):
         origin = float(events.intervals.starts[-1])
-    edges = cell_edges(origin, width, events.start, events.end)
+
+    nothing = np.empty(0)
+    history = History(
+        nothing, nothing, nothing, events.end, origin, width, day, block, events.clock, in_months
+    )
+    edges = history.edges(events.start, events.end)
 
     time = np.diff(events.exposure.integral(edges))
     time[time < TOLERANCE * width] = 0.0
@@ -109,9 +149,7 @@ def tabulate(events: Events, periods: Periods, step: float) -> History:
     else:
         counts = _count_times(events.times, edges[0], width, time)
 
-    middles = edges[:-1] + width / 2
-    block = max(_block(events, periods, day), width)
-    return History(counts, time, middles, events.end, origin, width, day, block, events.clock)
+    return history._replace(counts=counts, time=time, middles=midpoints(edges))
 
 
 def _count_times(times: Floats, start: float, width: float, observed_time: Floats) -> Floats:
@@ -148,8 +186,6 @@ def _width(events: Events, periods: Periods, day: float, step: float) -> float:
 
     if step < TOLERANCE * width:
         return width
-    if events.clock and round(step / calendar_day(events.clock)) in range(28, 32):
-        return _MONTH * calendar_day(events.clock)
 
     # Otherwise some cells would hold more of the rounded times than their neighbours.
     return step * float(np.ceil(width / step - TOLERANCE))

@@ -18,13 +18,15 @@ class Outlook(NamedTuple):
     """Events are Poisson at the rate `mean` times a random factor, which changes only at `edges`.
 
     ``factors(n, rng)`` draws n futures: a row each, a column for each step, and all of mean 1.
-    If systems are not replaced, `survivors` is the number that can still fail.
+    If systems are not replaced, `survivors` is the number that can still fail. A `rival` is
+    another outlook that may be the true one; it widens the limits, and nothing else.
     """
 
     mean: StepRate
     edges: Floats
     factors: Callable[[int, np.random.Generator], Floats]
     survivors: int | None = None
+    rival: "Outlook | None" = None
 
     def counts(self, edges: Floats, futures: int, rng: np.random.Generator) -> Iterator[Ints]:
         """Yield batches of simulated counts between `edges`, with a row for each future."""
@@ -59,7 +61,11 @@ class Outlook(NamedTuple):
         low, high = np.quantile(counts, [tail, 1 - tail], axis=0, method="inverted_cdf")
 
         # Counts are whole, so these limits hold more than `level`: far more, if counts are small.
-        return _narrowed(counts, low, high, level)
+        low, high = _narrowed(counts, low, high, level)
+        if self.rival is None:
+            return low, high
+        rival_low, rival_high = self.rival.limits(edges, level)
+        return np.minimum(low, rival_low), np.maximum(high, rival_high)
 
 
 def _narrowed(counts: Ints, low: Ints, high: Ints, level: float) -> tuple[Ints, Ints]:

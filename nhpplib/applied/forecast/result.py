@@ -58,7 +58,8 @@ class Forecast(Frozen):
     notes: tuple[str, ...]
     _outlook: Outlook
     _make_record: Callable[[], pd.DataFrame]
-    _step: float
+    _step: float | list[float]
+    _tested: bool  # Whether the record is long enough to show the errors this far ahead.
 
     def __init__(
         self,
@@ -66,14 +67,15 @@ class Forecast(Frozen):
         trend: str,
         notes: list[str],
         systems: int,
-        step: float,
+        step: float | list[float],
         periods: Periods = (),
         record: Callable[[], pd.DataFrame] = pd.DataFrame,
+        tested: bool = True,
     ) -> None:
         mean = outlook.mean
         self._set(start=mean.start, end=mean.end, clock=mean.clock, total=mean.total, mean=mean)
         self._set(trend=trend, periods=periods, notes=tuple(notes), systems=systems)
-        self._set(_outlook=outlook, _step=step)
+        self._set(_outlook=outlook, _step=step, _tested=tested)
         self._set(_make_record=record)
 
     @property
@@ -151,15 +153,16 @@ class Forecast(Frozen):
 
         edges = self._edges(step)
         table = self.table(edges, level)
-        return draw_forecast(table, edges, self.clock, level, events, ax, self.systems)
+        label = f"{100 * level:g}% limits" if self._tested else "Untested limits"
+        return draw_forecast(table, edges, self.clock, label, events, ax, self.systems)
 
     def __repr__(self) -> str:
         low, high = self._outlook.limits(np.array([self.start, self.end]), LEVEL)
+        interval = f"{LEVEL:.0%} prediction interval" if self._tested else "untested limits of"
         lines = [
             f"Forecast from {spell_time(self.start, self.clock)} "
             f"to {spell_time(self.end, self.clock)}",
-            f"  {self.total:,.1f} events expected; {LEVEL:.0%} prediction interval "
-            f"{low[0]:,} to {high[0]:,}",
+            f"  {self.total:,.1f} events expected; {interval} {low[0]:,} to {high[0]:,}",
             "",
             *paragraphs(self.notes),
         ]

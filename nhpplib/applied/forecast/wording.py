@@ -6,6 +6,7 @@ import pandas as pd
 from ...core.clock import Clock, calendar_day
 from ...core.cycles import Periods
 from ...core.events import Events
+from ...core.process import StepRate
 from ..rounding import describe_length
 from .growth import Growth, in_service
 from .history import is_among
@@ -13,6 +14,12 @@ from .seasonal import LEVEL, Seasonal, average_cycle, trial_starts
 
 CURVES = {"power_law": "power law", "log_linear": "log-linear rate"}
 """The trends that can be extrapolated, and their names in a sentence."""
+
+_SLACK = 0.1  # In blocks. Months differ in length.
+
+# A level has moved much if it is off by this share, and by so many standard errors more.
+_MUCH = 0.1
+_STANDARD_ERRORS = 2
 
 
 def spell_time(t: float, clock: Clock | None) -> str:
@@ -22,8 +29,13 @@ def spell_time(t: float, clock: Clock | None) -> str:
     return clock.to_timestamps(t).strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
 
 
-def seasonal_notes(model: Seasonal, periods: Periods, rates: np.ndarray) -> list[str]:
-    """Describe the cycles, the trend and the variation. `rates` are those of the forecast."""
+def within_reach(model: Seasonal, length: float) -> bool:
+    """Tell whether the record is long enough to show the errors of a forecast of this length."""
+    return length <= (model.longest_horizon + _SLACK) * model.history.block
+
+
+def seasonal_notes(model: Seasonal, periods: Periods, mean: StepRate) -> list[str]:
+    """Describe the cycles, the trend and the variation. `mean` is the forecast's rate."""
     history = model.history
 
     def spelled(length: float) -> str:
@@ -34,7 +46,7 @@ def seasonal_notes(model: Seasonal, periods: Periods, rates: np.ndarray) -> list
         cycles = f"Cycles: {listed}, averaged over the whole record and smoothed."
     else:
         cycles = "Cycles: none."
-    closed = np.mean(rates == 0)
+    closed = np.mean(mean.rates == 0)
     if closed:
         cycles += (
             f" For {closed:.0%} of the time no events are expected: those parts of a cycle were "
@@ -42,15 +54,19 @@ def seasonal_notes(model: Seasonal, periods: Periods, rates: np.ndarray) -> list
         )
 
     if np.isinf(model.half_life):
-        level = "the average of the whole record, as recent levels did not predict clearly better"
+        level = "the average of the whole record, as recent levels did not predict better"
     else:
         half_life = spelled(model.half_life * history.block)
         level = f"a recent average, whose weights halve every {half_life} back"
-    trend = (
-        f"Trend: none is extrapolated. The level stays at {level}. The limits allow for the "
-        f"changes seen from one span of {spelled(history.block)} to the next, but not for a longer "
-        "drift or for holidays."
-    )
+    trend = f"Trend: none is extrapolated. The level stays at {level}. "
+    if within_reach(model, mean.end - mean.start):
+        trend += "The limits allow for the drift seen this far ahead, but not for holidays."
+    else:
+        reach = spelled(model.longest_horizon * history.block)
+        trend += (
+            f"The record is too short to show how the level drifts beyond {reach}, so limits "
+            "further ahead are untested, and may hold less often than they claim."
+        )
 
     parts = []
     for length, variance in zip(history.scales, model.variances, strict=True):
@@ -59,7 +75,25 @@ def seasonal_notes(model: Seasonal, periods: Periods, rates: np.ndarray) -> list
         f"Variation beyond Poisson, as standard deviations of the rate: {', '.join(parts)}; and "
         f"{np.sqrt(model.level_variance):.1%} for the estimate of the level."
     )
-    return [cycles, trend, variation]
+    return [*_both_levels(model, mean.total), cycles, trend, variation]
+
+
+def _both_levels(model: Seasonal, total: float) -> list[str]:
+    """Give the total at the latest level and at the long-run one, if the level has moved much."""
+    long_run = model.seen.sum() / model.due.sum()
+    last = np.flatnonzero(model.due)[-1]
+    usual = long_run * model.due[last]
+    latest = model.seen[last] / model.due[last]
+
+    moved = max(abs(latest / long_run - 1), abs(model.level / long_run - 1))
+    if moved < _MUCH + _STANDARD_ERRORS / np.sqrt(usual):
+        return []
+    span = describe_length(model.history.block, model.history.clock)
+    return [
+        f"Level: it has moved. At the level of the last {span}, expect "
+        f"{total * latest / model.level:,.0f} events; at that of the whole record, "
+        f"{total * long_run / model.level:,.0f}. If you know why it moved, go by the one that fits."
+    ]
 
 
 def record_note(model: Seasonal, periods: Periods) -> str:
@@ -116,7 +150,7 @@ def growth_notes(trend: str, curves: dict[str, Growth], end: float, in_doubt: bo
 
     for name, other in curves.items():
         if name != trend and curve.events.replaced:
-            gain = other.fit.log_likelihood(curve.events) - curve.fit.log_likelihood(curve.events)
+            gain = other.log_likelihood - curve.log_likelihood
             text += (
                 f" The {CURVES[name]} (trend='{name}'; log-likelihood {gain:+.1f}) would give it "
                 f"{other.cumulative(np.array([end]))[0]:,.4g}."
@@ -126,7 +160,10 @@ def growth_notes(trend: str, curves: dict[str, Growth], end: float, in_doubt: bo
     if curve.dispersion > 1:
         variation += f", and for counts that vary {curve.dispersion:.1f} times as much as Poisson"
     if in_doubt:
-        variation += ". They are wider where the other curve differs, but assume one of the two."
+        variation += (
+            ". The other curve is not ruled out, so they hold its limits too, but assume one of "
+            "the two. Simulated events follow the first curve alone."
+        )
     else:
         variation += ", but not for a wrong choice of curve."
     return ["Cycles: none.", text, variation]

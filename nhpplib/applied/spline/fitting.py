@@ -120,13 +120,17 @@ def _trend_size(events: Events, periods: Periods, bins: int) -> int:
     return max(min(size, bins), _FEWEST_FOR_CUBIC)
 
 
+def cycle_size(period: float, periods: Periods) -> int:
+    """Return the number of coefficients for one of the periods."""
+    week, _ = week_and_day(periods) or (None, None)
+    return _WEEK if period == week else _CYCLE
+
+
 def _cycle_sizes(events: Events, periods: Periods) -> list[int]:
     """Return the number of coefficients for each period: no more than its intervals, if counted."""
-    week, _ = week_and_day(periods) or (None, None)
-
     sizes = []
     for period in periods:
-        size = _WEEK if period == week else _CYCLE
+        size = cycle_size(period, periods)
         if events.intervals is not None:
             width = events.intervals.resolution
             if not can_show(width, period):
@@ -144,7 +148,6 @@ def _cycle_sizes(events: Events, periods: Periods) -> list[int]:
 # --------------------------------------------------------------------------------------------------
 
 _BLOCK = 4096  # Times at a time in a band, each of which takes a row of X.
-_CLOSED_SHARE = 0.1
 
 
 class SplineFit(StepRate, Fit):
@@ -210,22 +213,13 @@ class SplineFit(StepRate, Fit):
             own_log_likelihood=own_log_likelihood,
         )
         rates = np.exp(layout.design.times(self.coefficients))
-        rates[_is_closed(layout, self.closures, layout.middles)] = 0
+        rates[is_closed(layout, self.closures, layout.middles)] = 0
         super().__init__(layout.edges, rates, clock=layout.clock)
 
     @cached_property
     def n_parameters(self) -> int:  # type: ignore[override]
         """The effective degrees of freedom, rounded, and the two ends of each closure."""
         return round(self._freedom.sum()) + 2 * len(self.closures)
-
-    @property
-    def has_closed_hours(self) -> bool:
-        """Whether the rate is zero for over a tenth of the time.
-
-        :meta private:
-        """
-        closed_time = np.diff(self.edges)[self.rates == 0].sum()
-        return bool(closed_time > _CLOSED_SHARE * (self.end - self.start))
 
     @cached_property
     def _observed(self) -> Floats:
@@ -350,7 +344,7 @@ def rate_at_any_time(fit: SplineFit, t: Floats) -> Floats:
     counts says nothing of the rate within their intervals, so ask for it at their middles.
     """
     rates = np.exp(Design(fit.layout, t).times(fit.coefficients))
-    return np.where(_is_closed(fit.layout, fit.closures, t), 0.0, rates)
+    return np.where(is_closed(fit.layout, fit.closures, t), 0.0, rates)
 
 
 def _count_in_bins(events: Events, layout: Layout) -> tuple[Binned, Floats]:
@@ -367,8 +361,8 @@ def _count_in_bins(events: Events, layout: Layout) -> tuple[Binned, Floats]:
         counts[nearest] += counts[stray]
         counts[stray] = 0
 
-    closures = _find_closures(layout, counts, observed)
-    observed[_is_closed(layout, closures, layout.middles)] = 0
+    closures = find_closures(layout, counts, observed)
+    observed[is_closed(layout, closures, layout.middles)] = 0
     return Binned(layout, counts, observed), closures
 
 
@@ -416,7 +410,7 @@ _SHORTEST_DAILY = 0.04
 _SHORTEST_OTHER = 0.5
 
 
-def _find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
+def find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     """Return a row for each closure: its period, its first place in the cycle, and how many."""
     closures = np.empty((0, 3))
 
@@ -424,7 +418,7 @@ def _find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     for period in sorted(layout.periods):
         if observed.sum() < _FEWEST_CYCLES * period:
             continue
-        still_open = observed * ~_is_closed(layout, closures, layout.middles)
+        still_open = observed * ~is_closed(layout, closures, layout.middles)
         place = layout.places(layout.middles, period)
         found = _empty_stretches(place, counts, still_open)
 
@@ -436,7 +430,7 @@ def _find_closures(layout: Layout, counts: Floats, observed: Floats) -> Floats:
     return closures
 
 
-def _is_closed(layout: Layout, closures: Floats, t: Floats) -> np.ndarray:
+def is_closed(layout: Layout, closures: Floats, t: Floats) -> np.ndarray:
     """Mark the times that fall in a closure."""
     closed = np.zeros(t.size, bool)
     for period in np.unique(closures[:, 0]):

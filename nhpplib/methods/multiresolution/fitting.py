@@ -222,8 +222,7 @@ def _fit_curve(cells: Cells, kind: str, degree: int | None, strictness: float) -
 _SPARE_DEGREES = 2
 _PILOT_STRICTNESS = 0.25
 
-_PROBE_STEPS = 10_007  # A prime number, so that the probes do not keep step with a period.
-_CLOSED_SHARE = 0.1  # A rate of zero for more of the time than this counts as closed hours.
+
 _MOST_MISPLACED = 20  # Events that a curve may expect in an empty stretch, without a warning.
 _CLOSURE_WARNING = "It puts events where the data have none; try curve='interpolant'."
 
@@ -312,18 +311,6 @@ class MultiresolutionFit(Multiresolution, BootstrapFit):
             n_parameters=1 + sum(map(_free_parameters, curves, cells)),
             own_log_likelihood=own_log_likelihood,
         )
-
-    @property
-    def has_closed_hours(self) -> bool:
-        """Whether interpolated cycles have a rate of zero for over a tenth of the time.
-
-        :meta private:
-        """
-        if self.curve != "interpolant" or not self.periods:
-            return False
-        t = np.linspace(self.start, self.end, _PROBE_STEPS + 1)
-        closed = self.rate(t) == 0
-        return bool(closed.mean() > _CLOSED_SHARE)
 
     @property
     def degrees(self) -> Degrees:

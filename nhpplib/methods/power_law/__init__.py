@@ -1,6 +1,7 @@
 """The power law (Crow-AMSAA): one of two models that Leemis (1991) argues against.
 
-Read `fitting` for the estimates. `report` adds the exact intervals and the test for a trend.
+Read `fitting` first. `likelihood` finds the shape, and `report` adds the exact intervals and the
+test for a trend.
 """
 
 from .fitting import PowerLawFit, fit_power_law

@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.checks import as_count, as_number, check_choice
+from ...core.checks import as_count, as_floats, as_number, check_choice
 from ...core.clock import Clock, as_time
 from ...core.errors import InputError
 from ...core.events import Events, check_events
 from ...core.exposure import Exposure, gap_notes
-from ...core.fit import Fit, Limits, Resampling, noting_stand_ins
+from ...core.fit import Fit, Limits, Resampling
 from ...core.frozen import SavedAs
 from ...core.process import Process, StepRate
-from ...core.spreading import placed
 from ...core.summary import Estimate
+from ..fleet import as_fleet
 from ..intervals import no_events_band, no_events_rate_band, normal_quantile
+from .likelihood import (
+    best_shape,
+    count_information,
+    log_age,
+    mass_and_derivatives,
+    powers,
+    robust_covariance,
+)
 from .report import Report, count_stops, end_of_test, laplace_statistic, sum_log_ratios
 
 _LARGEST_EXPONENT = 600  # exp overflows a little above 700.
@@ -33,6 +41,10 @@ def fit_power_law(
     For one system with n failures at ages tᵢ in (0, T], the estimates are β̂ = n / Σ log(T / tᵢ)
     and α̂ = n^(1/β̂) / T. With unequal windows or drop-out, β̂ is found numerically. The fit's
     `summary` adds intervals, the current mean time between failures and Laplace's trend test.
+
+    Counts nᵢ in intervals (tᵢ₋₁, tᵢ] have a likelihood of their own, in which β̂ maximizes
+    Σ nᵢ log[(tᵢ / T)^β − (tᵢ₋₁ / T)^β]. If the systems of a fleet seem to differ, the
+    intervals and bands use the robust variance of Lawless and Nadeau (1995).
 
     Parameters
     ----------
@@ -71,7 +83,6 @@ def fit_power_law(
     [0.4835, 279.2106]
     """
     check_events(events)
-    events = placed(events)
     _check_truncation(truncation)
     origin = as_time(origin, events.clock, "origin")
     if origin > events.start:
@@ -81,8 +92,9 @@ def fit_power_law(
         )
 
     stops = count_stops(events, truncation)
-    fit = PowerLawFit(
-        _best_shape(events, origin),
+    make = partial(
+        PowerLawFit,
+        best_shape(events, origin),
         events.values.size,
         events.exposure,
         origin,
@@ -92,7 +104,20 @@ def fit_power_law(
         log_ratio_sum=sum_log_ratios(events, origin),
         laplace=laplace_statistic(events, stops),
     )
-    return noting_stand_ins(fit, events.intervals is not None)
+    fit = make()
+    if not fit.count:
+        return fit
+
+    if events.intervals is not None:
+        information = count_information(fit.shape, events, origin)
+        make = partial(make, counted=True, own_log_likelihood=fit.log_likelihood(events))
+        fit = make(covariance=np.diag([1 / fit.count, 1 / information]))
+
+    fleet = as_fleet(events)
+    if fleet is not None and fleet.differs(fit.cumulative):
+        covariance = robust_covariance(fit.shape, events, origin, fleet, fit.covariance)
+        fit = make(covariance=covariance, systems_differ=True)
+    return fit
 
 
 class PowerLawFit(Fit):
@@ -121,6 +146,7 @@ class PowerLawFit(Fit):
     stops: int | None = None
     log_ratio_sum: float | None = None
     laplace: float | None = None
+    counted: bool = False
 
     method = "power_law"
     n_parameters = 2
@@ -136,6 +162,10 @@ class PowerLawFit(Fit):
         stops="stops",
         log_ratio_sum="log_ratio_sum",
         laplace="laplace",
+        counted="counted",
+        systems_differ="systems_differ",
+        covariance="covariance",
+        own_log_likelihood="log_likelihood",
     )
 
     def __init__(
@@ -150,6 +180,10 @@ class PowerLawFit(Fit):
         stops: int | None = None,
         log_ratio_sum: float | None = None,
         laplace: float | None = None,
+        counted: bool = False,
+        systems_differ: bool = False,
+        covariance: Any = None,
+        own_log_likelihood: float | None = None,
     ) -> None:
         shape = as_number(shape, "shape")
         count = as_count(count, "count", 0)
@@ -167,7 +201,7 @@ class PowerLawFit(Fit):
         if laplace is not None:
             laplace = as_number(laplace, "laplace")
 
-        log_edges = _log_age(exposure.edges, origin, end)
+        log_edges = log_age(exposure.edges, origin, end)
         self._set(
             shape=shape,
             count=count,
@@ -180,9 +214,17 @@ class PowerLawFit(Fit):
             stops=stops,
             log_ratio_sum=log_ratio_sum,
             laplace=laplace,
+            counted=bool(counted),
+            systems_differ=bool(systems_differ),
             _log_edges=log_edges,
-            _moments=_mass_and_derivatives(shape, log_edges, exposure.at_risk),
+            _moments=mass_and_derivatives(shape, log_edges, exposure.at_risk),
         )
+
+        # Without these two, the formulas for the times of identical systems apply.
+        if covariance is not None:
+            self._set(covariance=as_floats(covariance, "covariance").reshape(2, 2))
+        if own_log_likelihood is not None:
+            self._set(own_log_likelihood=as_number(own_log_likelihood, "own_log_likelihood"))
 
     @property
     def scale(self) -> float:
@@ -217,7 +259,7 @@ class PowerLawFit(Fit):
     def _details(self) -> str:
         return f"shape {self.shape:.4g}, scale {self.scale:.4g}"
 
-    # The process. In the terms of the likelihood below, it is A u^β less its value at the start.
+    # The process. In the terms of `likelihood`, it is A u^β less its value at the start.
 
     @property
     def _final_age(self) -> float:
@@ -235,7 +277,7 @@ class PowerLawFit(Fit):
             return final_rate * age ** (self.shape - 1)
 
     def _cumulative(self, t: Floats) -> Floats:
-        power = np.exp(self.shape * _log_age(t, self.origin, self.end))
+        power = np.exp(self.shape * log_age(t, self.origin, self.end))
         power_at_start = np.exp(self.shape * self._log_edges[:1])
         return self._at_end * np.maximum(power - power_at_start, 0.0)
 
@@ -263,21 +305,29 @@ class PowerLawFit(Fit):
         mass, first, _ = self._moments
         return float(first / mass)
 
-    @property
-    def _information(self) -> float:
-        """The Fisher information about β, when A is unknown too."""
+    @cached_property
+    def covariance(self) -> Floats:
+        """That of log n and β, where n is the number of events.
+
+        :meta private:
+        """
+        if not self.count:
+            return np.zeros((2, 2))
         mass, first, second = self._moments
-        return self.count * (1 / self.shape**2 + second / mass - (first / mass) ** 2)
+        information = self.count * (1 / self.shape**2 + second / mass - (first / mass) ** 2)
+        return np.diag([1 / self.count, 1 / information])
+
+    def _variance(self, weight: Any) -> Any:
+        """Return the variance of log n + `weight` × β."""
+        (of_count, shared), (_, of_shape) = self.covariance
+        return of_count + 2 * weight * shared + weight**2 * of_shape
 
     def _log_error(self, slope: Any) -> Any:
         """Return the standard error of log(A f(β)), given the `slope` of log f in β."""
-        # A = n / m(β), and the errors of n and of β are uncorrelated.
-        from_count = 1 / self.count
-        from_shape = (slope - self._log_mass_slope) ** 2 / self._information
-        return np.sqrt(from_count + from_shape)
+        return np.sqrt(self._variance(slope - self._log_mass_slope))  # As A = n / m(β).
 
     def _rate_log_error(self, t: Floats) -> Floats:
-        log_ages = _log_age(t.ravel(), self.origin, self.end).reshape(t.shape)
+        log_ages = log_age(t.ravel(), self.origin, self.end).reshape(t.shape)
         finite_logs = np.where(np.isinf(log_ages), 0.0, log_ages)
         return self._log_error(1 / self.shape + finite_logs)
 
@@ -285,8 +335,8 @@ class PowerLawFit(Fit):
         if not self.count:
             return no_events_band(t, self.exposure, level)
 
-        at_t = _powers(self.shape, _log_age(t.ravel(), self.origin, self.end))
-        at_start = _powers(self.shape, self._log_edges[:1])
+        at_t = powers(self.shape, log_age(t.ravel(), self.origin, self.end))
+        at_start = powers(self.shape, self._log_edges[:1])
         rise, derivative, _ = at_t - at_start
         slope = np.divide(derivative, rise, out=np.zeros(t.size), where=rise > 0)
         log_error = self._log_error(slope.reshape(t.shape))
@@ -308,31 +358,34 @@ class PowerLawFit(Fit):
             stops=self.stops,
             log_ratio_sum=self.log_ratio_sum,
             laplace=self.laplace,
+            counted=self.counted,
+            systems_differ=self.systems_differ,
         )
 
     def _estimates(self, level: float, resampling: Resampling) -> list[Estimate]:
         if not self.count:
             return [Estimate("shape", math.nan, meaning="not available"), Estimate("scale", 0.0)]
 
-        log_error = 1 / (self.shape * np.sqrt(self._information))
+        log_error = np.sqrt(self.covariance[1, 1]) / self.shape
         shape = _row("shape", self.shape, log_error, level, "beta; the rate falls if below 1")
         return [self._report.shape(shape, level), self._scale_row(level)]
 
     def _scale_row(self, level: float) -> Estimate:
         """Return the row of α, with Fieller's interval. The delta method's covers too seldom."""
-        # log(α × the age at the end) + m′/m is the ratio of two uncorrelated estimates.
+        # log(α × the age at the end) + m′/m is a ratio, whose numerator varies as log n does.
         numerator = math.log(self._at_end) + self.shape * self._log_mass_slope
         ratio = numerator / self.shape
-        log_error = np.sqrt(1 / self.count + ratio**2 / self._information) / self.shape
+        log_error = np.sqrt(self._variance(-ratio)) / self.shape
         row = _row("scale", self.scale, log_error, level, "alpha in (alpha t)^beta")
 
         # Keep each r for which numerator − r β lies within z standard errors of 0: a quadratic.
         z = normal_quantile(level)
-        leading = self.shape**2 - z**2 / self._information
+        (of_count, shared), (_, of_shape) = z**2 * self.covariance
+        leading = self.shape**2 - of_shape
         if leading <= 0:
             return row._replace(low=0.0, high=math.inf)
-        centre = numerator * self.shape / leading
-        half_width = z * np.sqrt(numerator**2 / self._information + leading / self.count) / leading
+        centre = (numerator * self.shape - shared) / leading
+        half_width = np.sqrt(centre**2 - (numerator**2 - of_count) / leading)
 
         with np.errstate(over="ignore"):
             low = row.estimate * np.exp(centre - half_width - ratio)
@@ -371,7 +424,7 @@ class PowerLawFit(Fit):
         return self._report.mtbf(row, level)
 
     def _notes(self, resampling: Resampling) -> list[str]:
-        if self.on_stand_in_times:  # The report would call intervals exact that are not.
+        if self.on_stand_in_times:  # Only in files of format 2, whose intervals are not exact.
             return [*gap_notes(self.exposure), "mtbf is 1 / rate for one system at the end."]
         return gap_notes(self.exposure) + self._report.notes()
 
@@ -379,21 +432,6 @@ class PowerLawFit(Fit):
 def _check_truncation(truncation: str | None) -> None:
     if truncation is not None:
         check_choice(truncation, "truncation", "time", "failure")
-
-
-def _best_shape(events: Events, origin: float) -> float:
-    exposure = events.exposure
-    if not events.values.size:
-        return 1.0  # Any shape gives the zero process.
-    if events.values.min() == origin:
-        raise InputError(
-            "An event at age zero leaves the power law's likelihood without a maximum. If times "
-            "were rounded, use events.spread first; otherwise give an earlier origin."
-        )
-
-    mean_log_age = float(_log_age(events.values, origin, events.end).mean())
-    log_edges = _log_age(exposure.edges, origin, events.end)
-    return _solve_shape(mean_log_age, log_edges, exposure.at_risk)
 
 
 def _limits(value: Any, log_error: Any, level: float) -> Limits:
@@ -413,71 +451,3 @@ def _row(name: str, value: float, log_error: float, level: float, meaning: str) 
         low, high = _limits(value, log_error, level)
         error = value * log_error
     return Estimate(name, float(value), float(error), float(low), float(high), meaning)
-
-
-# --------------------------------------------------------------------------------------------------
-# The power law's likelihood, as a function of the shape alone.
-#
-# Let u be age as a share of the age at the end, so that Λ = A u^β, and let k(u) systems be watched.
-# They expect A m(β) events, where the *mass* is m(β) = ∫ k(u) d(u^β). With n events the best A is
-# n / m(β), which leaves n log β − n log m(β) + β Σ log uᵢ to be maximized.
-# --------------------------------------------------------------------------------------------------
-
-# Where to look for the maximum: log(shape × the range of log ages).
-_SEARCH_GRID = np.arange(-11.0, 16.0)
-
-
-def _log_age(t: Floats, origin: float, end: float) -> Floats:
-    """Return log u: the logarithm of the age at `t` over the age at `end`."""
-    final_age = end - origin
-    with np.errstate(divide="ignore"):
-        # Far from the origin u is close to 1, and forming it would lose the digits that matter.
-        if t.size and t.min() - origin > final_age / 2:
-            return np.log1p((t - end) / final_age)
-        return np.log((t - origin) / final_age)
-
-
-def _powers(shape: float, log_ages: Floats) -> Floats:
-    """Return u^β and its first two derivatives in β, as three rows."""
-    power = np.exp(shape * log_ages)
-
-    # At age zero all three vanish, though log u is infinite.
-    finite_logs = np.where(np.isinf(log_ages), 0.0, log_ages)
-    return np.array([power, power * finite_logs, power * finite_logs**2])
-
-
-def _mass_and_derivatives(shape: float, log_edges: Floats, at_risk: Floats) -> Floats:
-    """Return m(β), m′(β) and m″(β)."""
-    return np.diff(_powers(shape, log_edges)) @ at_risk
-
-
-def _solve_shape(mean_log_age: float, log_edges: Floats, at_risk: Floats) -> float:
-    """Find the shape at which the expected log age, m′/m − 1/β, equals the observed one."""
-    one_window_from_zero = at_risk.size == 1 and np.isinf(log_edges[0])
-    if one_window_from_zero and mean_log_age < 0:
-        return -1 / mean_log_age  # Here m is constant.
-
-    from scipy.optimize import brentq
-
-    def score(log_shape: float) -> float:
-        mass, first, _ = _mass_and_derivatives(np.exp(log_shape), log_edges, at_risk)
-        return float(np.exp(-log_shape) - first / mass + mean_log_age)
-
-    # The shape acts only through β log u, so a narrow range of ages calls for large shapes.
-    earliest_edge = log_edges[np.isfinite(log_edges)][0]
-    log_range = max(-mean_log_age, -earliest_edge)
-    with np.errstate(all="ignore"):
-        grid = _SEARCH_GRID - np.log(log_range)
-        scores = np.array([score(log_shape) for log_shape in grid])
-
-    # At a maximum the score passes from positive to negative.
-    crossings = np.flatnonzero((scores[:-1] > 0) & (scores[1:] <= 0))
-    if not crossings.size:
-        raise InputError(
-            "The power law's likelihood has no maximum: the events crowd one end of the window "
-            "more than any positive shape allows. Move origin= to the start of observation, or "
-            "use fit_eptf or fit_nonparametric."
-        )
-    cell = crossings[0]
-    log_shape = brentq(score, grid[cell], grid[cell + 1], xtol=1e-14)
-    return float(np.exp(log_shape))

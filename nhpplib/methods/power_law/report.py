@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Report:
     stops: int | None
     log_ratio_sum: float | None
     laplace: float | None
+    counted: bool
+    systems_differ: bool
 
     @property
     def terms(self) -> int:
@@ -53,7 +56,7 @@ class Report:
     @property
     def has_exact_mtbf(self) -> bool:
         """Whether Crow's bounds apply."""
-        return self.one_window and self.terms > 0
+        return self.one_window and self.terms > 0 and not self.systems_differ
 
     def shape(self, approximate: Estimate, level: float) -> Estimate:
         """Return the shape's row, with the exact interval if there is one."""
@@ -115,10 +118,13 @@ class Report:
             return [_NOT_KEPT]
 
         notes = [self._truncation_note(), self._shape_note(), self._mtbf_note()]
+        systems = "identical systems that follow a power law"
+        if self.systems_differ:
+            systems = "systems that each follow a power law of one shape"
         notes.append(
             "Standard errors, and the intervals of scale (Fieller's) and lambda (by the delta "
-            "method), are large-sample ones. All intervals are two-sided, and assume identical "
-            "systems that follow a power law; diagnose(fit, events) checks the model."
+            f"method), are large-sample ones. All intervals are two-sided, and assume {systems}; "
+            "diagnose(fit, events) checks the model."
         )
         notes.append(self._trend_note())
         if self.count < _FEW_EVENTS:
@@ -149,6 +155,8 @@ class Report:
             cause = "every event ends its window"
             if self.log_ratio_sum is None:
                 cause = "systems enter after age zero or drop out"
+            if self.counted:
+                cause = "the fit is to the likelihood of counts"
             return (
                 f"As {cause}, the shape has no exact interval and no unbiased estimate. Its "
                 "interval is Wald's, on log shape."
@@ -168,11 +176,17 @@ class Report:
 
     def _mtbf_note(self) -> str:
         note = "mtbf is 1 / rate for one system at the end of the test, from the uncorrected shape."
+        if self.systems_differ:
+            return (
+                f"{note} The systems seem to differ, so this is 1 / their mean rate, "
+                "and its bounds and all standard errors use the robust variance of Lawless and "
+                "Nadeau."
+            )
         if not self.has_exact_mtbf:
             return (
                 f"{note} Its bounds are approximate, by the delta method, as Crow's exact ones "
-                "need repaired systems in one window from age zero. For systems that are not "
-                "repaired it is 1 / hazard, and not a mean life."
+                "need the failure times of repaired systems in one window from age zero. For "
+                "systems that are not repaired it is 1 / hazard, and not a mean life."
             )
         if self.stops:
             return f"{note} Its bounds are Crow's exact ones."
@@ -207,7 +221,9 @@ def count_stops(events: Events, truncation: str | None) -> int:
     if truncation == "time":
         return 0
 
-    if events.replaced:
+    if events.intervals is not None:
+        stops = 0
+    elif events.replaced:
         rows = np.flatnonzero(events.counts)
         last_events = events.values[events.offsets[rows + 1] - 1]
         stops = int(np.count_nonzero(last_events == events.ends[rows]))
@@ -226,9 +242,9 @@ def count_stops(events: Events, truncation: str | None) -> int:
 def sum_log_ratios(events: Events, origin: float) -> float | None:
     """Return S = Σ log(T / t), where t is an event's age and T the age at the end of its window.
 
-    Return None after late entry or drop-out, when S does not have a gamma distribution.
+    Return None for counts, and after late entry or drop-out, when S has no gamma distribution.
     """
-    if not events.replaced or events.starts.max() > origin:
+    if events.intervals is not None or not events.replaced or events.starts.max() > origin:
         return None
     shares = events.values - origin
     shares /= (events.ends - origin).repeat(events.counts)
@@ -244,9 +260,18 @@ def laplace_statistic(events: Events, stops: int) -> float | None:
     """
     exposure = events.exposure
     time_on_test = running_sum(exposure.at_risk * np.diff(exposure.edges))
-    shares = np.interp(events.values, exposure.edges, time_on_test / time_on_test[-1])
+    share_by = partial(np.interp, xp=exposure.edges, fp=time_on_test / time_on_test[-1])
+
+    if (intervals := events.intervals) is not None:
+        # A counted event stands at the middle of its interval, so the shares vary a little less.
+        middles = (share_by(intervals.starts) + share_by(intervals.ends)) / 2
+        watched = intervals.widths * events.sizes[intervals.owners]
+        variance = intervals.counts.sum() * np.average((middles - 0.5) ** 2, weights=watched)
+        return float(intervals.counts @ (middles - 0.5) / math.sqrt(variance)) if variance else None
+
+    shares = share_by(events.values)
     total = float(shares.sum())
-    count = shares.size
+    count = events.values.size
 
     # The failure that ended the test has a share of 1 by design, so it is no evidence.
     if stops and _ends_at_an_event(events):
