@@ -496,5 +496,5 @@ def test_the_command_warns_once_with_flags(tmp_path, capsys):
         assert main(["fit", str(INPUTS / "unobserved_days.csv"), *hours, "-o", model]) == 0
     out, err = capsys.readouterr()
     assert not [warning for warning in caught if "empty days" in str(warning.message)]
-    assert "empty days" not in out
+    assert out.count("empty days") == 1  # In the first lines of the report.
     assert err.count("nhpplib: warning:") == err.count("--unobserved 2025-03-05 2025-03-21") == 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -81,11 +82,13 @@ def _rounding_step(timeline: Timeline) -> float:
         assert clock is not None
         places = [seconds / clock.seconds for seconds in _CLOCK_PLACES]
 
-    # Weekly dates still stand for days. Adding the ends of the first day, or unit, makes the step
-    # divide it. They go in twice because find_step may pass over a time that is not tied.
-    ends = [0.0, 0.0, places[0], places[0]]
-    times = np.sort(np.append(timeline.values, ends))
+    times = np.sort(timeline.values)
     step = find_step(times, clock)
+
+    # Weekly dates still stand for days, so the step must divide a day, or unit, and the times too.
+    tick = _last_place(step, places[-1:])
+    lengths = (step, places[0], times[times.size // 2])
+    step = tick * math.gcd(*(round(length / tick) for length in lengths))
     last_place = _last_place(step, places)
 
     # 8:16 and 8:40 are multiples of 8 minutes by chance, and were only rounded to the minute.
