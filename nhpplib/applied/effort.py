@@ -7,11 +7,12 @@ from contextvars import ContextVar
 import numpy as np
 
 from ..core.events import Events
-from ..core.process import Process
+from ..core.process import Process, breaks_of
 
 _MANY_CYCLES = 5000
 _SPARSE = 10  # Cycles for each event.
 _MANY_EVENTS = 10_000
+_MOST_PIECES = 200_000  # Of an integral. Each counts once for each sinusoid.
 
 
 def has_many_cycles(events: Events, model: Process) -> bool:
@@ -26,6 +27,12 @@ def has_many_cycles(events: Events, model: Process) -> bool:
     sparse = cycles > _SPARSE * count
     large = count >= _MANY_EVENTS
     return bool(cycles > _MANY_CYCLES and (sparse or large))
+
+
+def is_slow_to_integrate(eptf: Process) -> bool:
+    """Tell whether the integral of an EPTF, which each fold and simulation makes again, is slow."""
+    sinusoids = max(len(getattr(eptf, "periods", ())), 1)
+    return breaks_of(eptf).size * sinusoids > _MOST_PIECES
 
 
 Listener = Callable[[str, int, int], None]

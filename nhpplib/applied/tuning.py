@@ -14,7 +14,6 @@ from ..core.counts import Intervals, most_parameters, nearest_edges
 from ..core.cycles import Periods
 from ..core.errors import InputError
 from ..core.events import Events, is_one_record
-from ..core.process import breaks_of
 from ..core.spreading import placed
 from ..methods.eptf.fitting import EPTFFit, fit_eptf
 from ..methods.eptf.likelihood import limited_work
@@ -168,29 +167,11 @@ _HIGHEST_DEGREE = 10
 _MOST_WORK = 1_500_000_000
 _MOST_WORK_IN_VAIN = 400_000_000
 
-# A fit to recorded times may need at most so many pieces to integrate its rate. Each piece counts
-# once for each sinusoid.
-_MOST_PIECES = 200_000
-
 
 def tune_eptf(events: Events, periods: Periods) -> EPTFFit:
     """Choose the degree by BIC, and add the harmonics in the periodogram if BIC approves."""
     with limited_work(_MOST_WORK, _MOST_WORK_IN_VAIN):
-        fit = _best_eptf(placed(events), periods)
-    if events.intervals is None:
-        _check_pieces(fit)
-    return fit
-
-
-def _check_pieces(fit: EPTFFit) -> None:
-    """Refuse a fit whose integral, which every fold and simulation makes again, would be slow."""
-    pieces = breaks_of(fit).size - 1
-    most = _MOST_PIECES // max(len(fit.periods), 1)
-    if pieces > most:
-        raise InputError(
-            f"Its rate swings so steeply or so often that integrating it takes {pieces:,} pieces, "
-            f"and the limit with so many sinusoids is {most:,}. In Python, fit_eptf has no limit."
-        )
+        return _best_eptf(placed(events), periods)
 
 
 def _best_eptf(events: Events, periods: Periods) -> EPTFFit:

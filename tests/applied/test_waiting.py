@@ -60,19 +60,13 @@ def test_work_that_finds_maxima_is_not_in_vain(monkeypatch, daily):
         tuning.tune_eptf(daily, (1.0,))
 
 
-def test_a_fit_with_too_many_pieces_is_refused(monkeypatch, daily):
-    assert tuning.tune_eptf(daily, (1.0,)).count == daily.values.size
-    monkeypatch.setattr(tuning, "_MOST_PIECES", 20)
-    with pytest.raises(InputError, match=r"pieces, and the limit .* is 20\."):
-        tuning.tune_eptf(daily, (1.0,))
-
-
-def test_an_eptf_with_many_sinusoids_is_left_out_of_a_long_log_of_office_hours():
+def test_an_eptf_that_is_slow_to_integrate_is_fitted_but_not_scored():
     rng = np.random.default_rng(1)
-    days = rng.choice(np.flatnonzero(np.arange(479) % 7 < 5), 8500)
+    days = rng.choice(np.flatnonzero(np.arange(479) % 7 < 5), 2000)
     hours = rng.normal(rng.choice([10, 14.5], days.size), 1.3)
-    with pytest.raises(InputError, match="so many sinusoids"):
-        tuning.tune_eptf(nh.Events(np.sort(days + hours / 24), end=479), (7.0, 1.0))
+    result = nh.compare(nh.Events(np.sort(days + hours / 24), end=479), periods=[7, 1])
+    assert "would be slow" in result.table.note["eptf"]
+    assert result.fits["eptf"].count == 2000
 
 
 def test_a_refusal_that_is_caught_inside_the_limit_is_raised_again():

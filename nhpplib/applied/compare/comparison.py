@@ -14,7 +14,7 @@ from ...core.events import Events, check_events
 from ...core.fit import Fit
 from ...core.spreading import is_coarse, placed, spread_evenly, with_counts
 from ..diagnose.residuals import find_bursts
-from ..effort import has_many_cycles, report
+from ..effort import has_many_cycles, is_slow_to_integrate, report
 from ..periods import find_periods, given_periods, nested
 from ..rounding import describe_length, rounding_step
 from ..spline.fitting import fit_spline
@@ -113,16 +113,22 @@ def compare(
     # Why each method that does not apply was left out.
     reasons: dict[str, str] = {}
     fits = _fit_all(methods, events, periods, reasons)
-    scores: dict[str, list[Floats]] = {name: [] for name in fits}
+    if "eptf" in fits and events.intervals is None and is_slow_to_integrate(fits["eptf"]):
+        reasons["eptf"] = (
+            "Its rate swings so steeply or so often that scoring and checking it would be slow. "
+            "It was fitted all the same, and you can ask for it by name."
+        )
+    scored = {name: fit for name, fit in fits.items() if name not in reasons}
+    scores: dict[str, list[Floats]] = {name: [] for name in scored}
     if events.values.size >= _FEWEST_EVENTS:
         split = _split if events.intervals is None else _split_counts
         score, parts = split(events, periods, rng, notes)
-        held = _fits_to_hold(events, fits, notes)
+        held = _fits_to_hold(events, scored, notes)
         for done, fold in enumerate(parts):
             report("scoring the methods on each fold", done, FOLDS)
             _score_fold(methods, fold, score, periods, held, scores, reasons)
 
-    evidence = weigh(fits, events, periods)
+    evidence = weigh(scored, events, periods)
 
     # For the band, the counts themselves take the place of the nonparametric fit.
     model_free = fits.get("nonparametric")
