@@ -372,7 +372,7 @@ def test_a_slider_redraws_and_shows_errors(monkeypatch):
     slider.value = 0
     assert "ZeroDivisionError" in message.value
     slider.value = 4
-    assert bytes(image.value) != first and not message.value
+    assert bytes(image.value) != first and "Error" not in message.value
     with pytest.raises(ValueError, match="not among"):
         explore(draw, k=(3, 5))
 

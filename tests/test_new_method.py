@@ -12,7 +12,8 @@ import pytest
 import nhpplib
 
 PAGE = Path(__file__).parents[1] / "docs" / "adding-a-paper.md"
-MODULE, ROW = re.findall(r"^```py\n(.*?)^```", PAGE.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+BLOCKS = re.findall(r"^```py\n(.*?)^```", PAGE.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+MODULE, ROW = BLOCKS[:2]
 
 USE = """
 import numpy as np
