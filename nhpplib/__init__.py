@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .applied.overdispersion.model import Overdispersed as Overdispersed
     from .applied.periods import detect_periods as detect_periods
     from .applied.reading import read_events as read_events
-    from .applied.reading.rates import read_rates as read_rates
+    from .applied.reading import read_rates as read_rates
     from .applied.repeat import repeat_cycle as repeat_cycle
     from .applied.spline.fitting import SplineFit as SplineFit
     from .applied.spline.fitting import fit_spline as fit_spline
@@ -71,7 +71,7 @@ _HOMES = {
     "load_dataset": "compendium.datasets",
     # The tools for your own data.
     "read_events": "applied.reading",
-    "read_rates": "applied.reading.rates",
+    "read_rates": "applied.reading",
     "compare": "applied.compare.comparison",
     "Comparison": "applied.compare.ranking",
     "diagnose": "applied.diagnose.diagnostics",

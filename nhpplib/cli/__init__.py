@@ -35,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     words = sys.argv[1:] if argv is None else argv
     arguments = _parser().parse_args(with_stretches_split(words))
+    arguments.words = list(words)
     try:
         with terminated_as_interrupted(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -49,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("nhpplib: interrupted", file=sys.stderr)
         return INTERRUPTED
     except (*MISTAKES, OSError, MemoryError) as error:
-        print(f"nhpplib: error: {_describe(error)}", file=sys.stderr)
+        lines = [f"nhpplib: error: {_describe(error)}", *getattr(error, "__notes__", ())]
+        print(*lines, sep="\n", file=sys.stderr)
         return MISTAKE
     except Exception as error:
         error.add_note("This is a bug in nhpplib. Please report it with the lines above.")

@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.summary import Estimate, Summary
 from .flags import flags_in_errors, in_flags, number_or_text, subcommand, user_path, whole_number
 from .headline import headline, lay_out
-from .output import check_output, check_picture, drawing, plain_name, show
+from .output import check_apart, check_output, check_picture, drawing, plain_name, show, together
 from .progress import progress
 from .reading_flags import (
     add_reading_flags,
@@ -105,11 +105,12 @@ def run(arguments: argparse.Namespace) -> None:
     if diagnosis.resolution:
         shown = events.spread(diagnosis.resolution, rng=0, rounding=arguments.rounding)
     title = f"{arguments.file.name}: the {method} fit"
-    with progress("drawing the picture"):
-        _draw(fit, shown, comparison.periods, title, picture_path)
-
     model = overdispersed or fit
-    nh.save(model, model_path)
+    with together({"picture": picture_path, "model": model_path}) as scratch:
+        with progress("drawing the picture"):
+            _draw(fit, shown, comparison.periods, title, scratch["picture"])
+        nh.save(model, scratch["model"])
+
     described = textwrap.indent(str(model), "  ")
     print_section(
         "Written", f"Model: {model_path}\n{described}\nPicture: {picture_path}", arguments
@@ -152,8 +153,7 @@ def _destinations(arguments: argparse.Namespace) -> tuple[Path, Path]:
         picture = model.with_name(f"{name}.fit.png")
     check_picture(picture, source, arguments.force)
 
-    if model.resolve() == picture.resolve():
-        raise InputError("--out and --plot name the same file.")
+    check_apart({"model": model, "picture": picture})
     return model, picture
 
 

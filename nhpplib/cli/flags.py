@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import ast
 import datetime
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,24 +26,17 @@ exit codes:
 BUG = "a bug in nhpplib, with a traceback"
 
 # A Python option as messages spell it: dayfirst=True, unit='h', time=('a', 'b') or just start=.
+_TEXT = r"""(?: '(?:[^'\\]|\\.)*' | "(?:[^"\\]|\\.)*" )"""
+_TUPLE = rf"""\( (?: {_TEXT} | [^()'"] )* \)"""
+_LIST = rf"""\[ (?: {_TEXT} | [^]'"] )* ]"""
 _OPTION = re.compile(
-    r"""
+    rf"""
     (?<![\w'-]) (?P<name> [a-z_]+ ) =
-    (?P<value>
-        True | False | None
-        | '[^']*'       # text
-        | \([^)]*\)     # a tuple
-        | \[[^]]*]      # a list
-        | \d+\b
-    )?
+    (?P<value> True | False | None | {_TEXT} | {_TUPLE} | {_LIST} | \d+\b )?
     """,
     re.VERBOSE,
 )
-_PAIR = re.compile(r"\(([^()]*)\)")
 _BEGINS_AS_A_TIME = re.compile(r"[-+.]?\d")
-_NEEDS_NO_QUOTES = re.compile(r"^'([\w.:/,-]+)'$")
-_SPECIAL_FLAGS = {"dayfirst=False": "--monthfirst", "periods=None": "--periods none"}
-_SPECIAL_VALUES = {"True": "", "False": "none"}
 
 
 def subcommand(subparsers: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
@@ -119,47 +114,59 @@ def in_flags(text: str, arguments: argparse.Namespace) -> str:
     """Respell Python options in a message, such as ``dayfirst=True``, as this command's flags."""
 
     def respell(match: re.Match[str]) -> str:
-        option = match.group()
         if match["name"] not in arguments:  # This command has no such flag.
-            return option
-        if option in _SPECIAL_FLAGS:
-            return _SPECIAL_FLAGS[option]
-        flag = _as_flag(match["name"], match["value"] or "")
-
-        # Where --end is the end of a forecast, the end of observation has another flag.
-        if match["name"] == "end" and "end_flag" in arguments:
-            return flag.replace("--end", arguments.end_flag, 1)
-        return flag
+            return match.group()
+        try:
+            value = ast.literal_eval(match["value"] or "True")
+        except (SyntaxError, ValueError):  # A message may shorten a value.
+            return match.group()
+        return shlex.join(_as_flags({match["name"]: value}, arguments))
 
     return _OPTION.sub(respell, text)
 
 
+def _as_flags(options: dict[str, Any], arguments: argparse.Namespace) -> list[str]:
+    """Return the words of a command line that give some options."""
+    words = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if name == "dayfirst" and value is False:
+            flag = "--monthfirst"
+            value = True
+        if name == "end":  # Where --end is the end of a forecast, observation has another flag.
+            flag = getattr(arguments, "end_flag", flag)
+
+        # A list is given by repeating the flag, and a pair in a list follows one flag.
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is True:
+                words.append(flag)
+            elif each is False or each is None:
+                words += [flag, "none"]
+            elif isinstance(each, list | tuple):
+                words += [flag, *map(str, each)]
+            elif str(each).startswith("-"):
+                words.append(f"{flag}={each}")
+            else:
+                words += [flag, str(each)]
+    return words
+
+
 @contextmanager
 def flags_in_errors(arguments: argparse.Namespace) -> Iterator[None]:
-    """Make the library's errors name flags."""
+    """Make the library's errors name flags, and end each line of a question with a command."""
     try:
         yield
     except MISTAKES as error:
-        message = in_flags(str(error), arguments)
-        raise InputError(message) from error
-
-
-def _as_flag(name: str, value: str) -> str:
-    flag = "--" + name.replace("_", "-")
-
-    # A list is given by repeating the flag, and a pair in a list follows one flag.
-    if value.startswith("[("):
-        groups = [pair.split(", ") for pair in _PAIR.findall(value)]
-    elif value.startswith(("(", "[")):
-        groups = [[each] for each in value[1:-1].split(", ")]
-    else:
-        groups = [[_SPECIAL_VALUES.get(value, value)]]
-
-    spelled = []
-    for group in groups:
-        bare = [_NEEDS_NO_QUOTES.sub(r"\1", each) for each in group]
-        spelled.append(" ".join([flag, *bare]).strip())
-    return " ".join(spelled)
+        offers = getattr(error, "offers", ())
+        respelled = InputError(in_flags(error.args[0] if offers else str(error), arguments))
+        for offer in offers:
+            words = [*arguments.words, *_as_flags(offer.options, arguments)]
+            if offer.is_rate_table:
+                options = error.options_of(offer)  # type: ignore[union-attr]
+                words = ["simulate", str(arguments.file), *_as_flags(options, arguments)]
+            offer = offer._replace(fault=in_flags(offer.fault, arguments))
+            respelled.add_note(offer.line(shlex.join(["nhpplib", *words])))
+        raise respelled from error
 
 
 _LARGEST_NUMBER = 1e300  # Near the largest float, an axis overflows.

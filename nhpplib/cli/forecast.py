@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +14,14 @@ from ..core.checks import check_level
 from ..core.errors import InputError
 from .flags import flags_in_errors, number_or_text, subcommand, user_path, whole_number
 from .output import (
+    check_apart,
     check_output,
     check_picture,
     drawing,
     is_our_forecast,
     is_our_simulation,
     plain_name,
+    together,
     write_text,
 )
 from .reading_flags import (
@@ -88,11 +89,12 @@ def run(arguments: argparse.Namespace) -> None:
         table = ahead.table(arguments.step, arguments.level)
     print_section("Forecast", ahead, arguments)
 
-    with drawing(paths["picture"], f"{arguments.file.name}: forecast") as figure:
-        ahead.plot(events, figure.subplots(), step=arguments.step, level=arguments.level)
-    write_text([table.to_csv(index=False, lineterminator="\n")], paths["table"])
-    if arguments.arrivals:
-        write_text(_arrivals(ahead, arguments), arguments.arrivals)
+    with together(paths) as scratch:
+        with drawing(scratch["picture"], f"{arguments.file.name}: forecast") as figure:
+            ahead.plot(events, figure.subplots(), step=arguments.step, level=arguments.level)
+        write_text([table.to_csv(index=False, lineterminator="\n")], scratch["table"])
+        if arguments.arrivals:
+            write_text(_arrivals(ahead, arguments), scratch["arrivals"])
 
     written = [f"{what.capitalize()}: {path}" for what, path in paths.items()]
     print_section("Written", "\n".join(written), arguments)
@@ -124,11 +126,7 @@ def _destinations(arguments: argparse.Namespace) -> dict[str, Path]:
     elif arguments.realizations:
         raise InputError("--realizations needs --arrivals, the file to write them to.")
 
-    if Path("-") in paths.values():
-        raise InputError("The report takes standard output; give each output the name of a file.")
-    for first, second in combinations(paths, 2):
-        if paths[first].resolve() == paths[second].resolve():
-            raise InputError(f"The {first} and the {second} would both be {paths[first]}.")
+    check_apart(paths)
     return paths
 
 

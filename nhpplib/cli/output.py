@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import hashlib
 import io
+import os
 import re
+import shutil
+import stat
 import struct
 import sys
 import warnings
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, combinations
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..compendium.atomic import check_destination, replacing
+from ..compendium.atomic import check_destination, check_writable, replace_together, replacing
 from ..core.errors import InputError
 
 _HEAD_BYTES = 100  # Enough of a file to recognize it by.
+_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _STANDARD_OUTPUT = ("-", "/dev/stdout")
 
 _PACKING = re.compile(r"\.gz$|(?<=\.csv|\.tsv|\.txt|json|xlsx)\.zip$", re.IGNORECASE)
@@ -28,8 +33,11 @@ Ours = Callable[[Path], bool] | Sequence[bytes]
 
 
 def check_output(path: Path, source: Path, ours: Ours, force: bool) -> None:
-    """Refuse to overwrite the input, or a file that is neither empty nor one of `ours`."""
+    """Refuse a path that cannot be written, the input, and a file that is not one of `ours`."""
+    if str(path) in _STANDARD_OUTPUT:
+        return
     check_destination(path)
+    check_writable(path)
     if not path.is_file():
         return
 
@@ -37,10 +45,39 @@ def check_output(path: Path, source: Path, ours: Ours, force: bool) -> None:
     if source.exists() and path.samefile(source):
         raise InputError(f"{path} is the input file; choose another name for the output.")
 
+    is_protected = not (path.stat().st_mode & _MAY_WRITE and os.access(path, os.W_OK))
+    if not force and is_protected:
+        raise InputError(f"{path} is write-protected; choose another name, or pass --force.")
     if not force and not _is_replaceable(path, ours):
         raise InputError(
             f"{path} exists and is not an earlier output; choose another name, or pass --force."
         )
+
+
+def check_apart(paths: dict[str, Path]) -> None:
+    """Refuse outputs that would share a file with each other, or standard output with a report."""
+    if Path("-") in paths.values():
+        raise InputError("The report takes standard output; give each output the name of a file.")
+    for first, second in combinations(paths, 2):
+        if paths[first].resolve() == paths[second].resolve():
+            raise InputError(
+                f"The {first} and the {second} would be the same file, {paths[first]}."
+            )
+
+
+@contextmanager
+def together(paths: dict[str, Path]) -> Iterator[dict[str, Path]]:
+    """Yield a scratch path for each output, and put all in place once all are written."""
+    with TemporaryDirectory() as folder:
+        scratch = {what: Path(folder, what + path.suffix) for what, path in paths.items()}
+        yield scratch
+
+        # A pipe or a device is written to, and cannot be replaced.
+        files = {path: scratch[what] for what, path in paths.items()}
+        for path in [path for path in files if path.exists() and not path.is_file()]:
+            with files.pop(path).open("rb") as written, path.open("wb") as device:
+                shutil.copyfileobj(written, device)
+        replace_together(files)
 
 
 def _is_replaceable(path: Path, ours: Ours) -> bool:

@@ -37,7 +37,7 @@ def read_file(arguments: argparse.Namespace) -> Any:
     Each doubt about the reading is printed as a warning.
     """
     from ..applied.reading import read_events
-    from ..applied.reading.rows import ReadingWarning
+    from ..applied.reading.cells.columns import ReadingWarning
     from ..plot.style import STYLE
 
     accepted = inspect.signature(read_events).parameters
@@ -56,7 +56,7 @@ def read_file(arguments: argparse.Namespace) -> Any:
 
 def doubts_about(events: Any, arguments: argparse.Namespace) -> list[str]:
     """Return each doubt about the reading, with options spelled as flags."""
-    from ..applied.reading.rows import DOUBT
+    from ..applied.reading.cells.columns import DOUBT
 
     doubts = [note.removeprefix(DOUBT) for note in events.notes if note.startswith(DOUBT)]
     return [in_flags(doubt, arguments) for doubt in doubts]
@@ -64,7 +64,7 @@ def doubts_about(events: Any, arguments: argparse.Namespace) -> list[str]:
 
 def print_reading(events: Any, arguments: argparse.Namespace) -> None:
     """Print what was read. The doubts about it went to standard error."""
-    from ..applied.reading.rows import DOUBT
+    from ..applied.reading.cells.columns import DOUBT
 
     lines = str(events).split("\n")
     plain = [line for line in lines if not line.lstrip().startswith(DOUBT)]
@@ -139,9 +139,9 @@ def _add_time_flags(add: Callable[..., Any], end_flag: str) -> None:
         "--spread",
         nargs="?",
         const=True,
-        type=number_or_text,
+        type=_width_or_none,
         metavar="WIDTH",
-        help="spread rounded times or counts over their intervals",
+        help="spread rounded times or counts over their intervals; or none",
     )
     add("--rounding", choices=tuple(DIRECTIONS), default="down", help="how times were cut")
 
@@ -152,6 +152,10 @@ def _add_file_flags(add: Callable[..., Any]) -> None:
     add("--header-line", type=whole_number, metavar="N", help="the line of names; 0 for none")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as cp1251")
+
+
+def _width_or_none(text: str) -> float | str | bool:
+    return False if text.lower() == "none" else number_or_text(text)
 
 
 def _column_or_none(text: str) -> str | bool:

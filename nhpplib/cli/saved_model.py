@@ -105,8 +105,8 @@ def _load(path: Path) -> Any:
 
 def _read_time(given: float | str, name: str, clock: Any, dated: bool) -> float:
     """Return --start or --end as a number in the model's unit."""
-    from ..applied.reading.stamps import kind_of
-    from ..applied.reading.timeline import as_time
+    from ..applied.reading.cells.stamps import kind_of
+    from ..applied.reading.cells.times import as_time
 
     if not dated:
         return as_time(given, name, None, clock, None)
@@ -189,7 +189,7 @@ def _refuse_table_flags(arguments: argparse.Namespace) -> None:
 
 def _open_table(arguments: argparse.Namespace) -> tuple[StepRate, bool]:
     """Read the table and say how. Return its rate, and whether that has no date."""
-    from ..applied.reading.rates import read_rate_table
+    from ..applied.reading.rates.reading import read_rate_table
 
     options = {name.removeprefix("table_"): getattr(arguments, name) for name in _FLAGS}
     try:

@@ -25,6 +25,19 @@ def check_destination(path: Path) -> None:
         path.stat()
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a path in whose folder no file can be made. Only trying shows that."""
+    if path.exists() and not path.is_file():
+        return
+    trial = _hidden_beside(path.resolve())
+    try:
+        trial.touch(exist_ok=False)
+    except OSError as error:
+        error.filename = str(path)
+        raise
+    trial.unlink()
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Yield a temporary file that takes the place of `path` if the block succeeds."""
@@ -107,8 +120,8 @@ def _copy_beside(source: Path, target: Path, undo: ExitStack) -> Path:
 
     copy = _hidden_beside(target)
     undo.callback(copy.unlink, missing_ok=True)
-    with copy.open("xb") as file:
-        file.write(source.read_bytes())
+    with source.open("rb") as original, copy.open("xb") as file:
+        shutil.copyfileobj(original, file)
         file.flush()
         os.fsync(file.fileno())  # Some disks say only now that they are full.
     if target.exists():

@@ -273,3 +273,45 @@ def test_failures_by_age_get_the_power_law_in_the_first_lines(run):
     bathtub = nh.LinearRate([0, 2, 8, 10], [60, 3, 3, 60]).sample(rng=1)
     pd.DataFrame({"age": bathtub.times}).to_csv("bathtub.csv", index=False)
     assert "fits badly" in first_ten(run("fit bathtub.csv --end 10"))["Power law"]
+
+
+@pytest.fixture
+def ages(run):
+    Path("ages.csv").write_text("age\n" + "\n".join(str(n**2 + 0.5) for n in range(12)))
+    return {"fit": "fit ages.csv --periods none", "forecast": "forecast ages.csv --end 200"}
+
+
+def test_a_write_protected_output_needs_force(run):
+    run("simulate weeks.json --seed 1 -o out.csv")
+    before = Path("out.csv").read_text()
+    Path("out.csv").chmod(0o444)
+    assert "write-protected" in run("simulate weeks.json --seed 2 -o out.csv", 2)
+    assert Path("out.csv").read_text() == before
+    run("simulate weeks.json --seed 2 -o out.csv --force")
+    assert Path("out.csv").read_text() != before
+
+
+@pytest.mark.parametrize("command", ["fit", "forecast"])
+def test_a_dash_makes_no_file(run, ages, command):
+    assert "standard output" in run(f"{ages[command]} -o - --plot p.png", 2)
+    assert run("simulate weeks.json -o -").startswith("realization,time")
+    assert not Path("-").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a folder that not even root can write")
+def test_every_destination_is_tried_before_the_work(run, ages, monkeypatch):
+    monkeypatch.setattr(nh, "read_events", None)
+    monkeypatch.setattr(nh, "forecast", None)
+    assert "/proc/table.csv" in run(f"{ages['forecast']} -o /proc/table.csv --plot p.png", 2)
+
+
+def test_outputs_are_replaced_together_or_not_at_all(run, ages, monkeypatch):
+    run(ages["forecast"])
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("nhpplib.cli.forecast.write_text", full)
+    assert "No space" in run(f"{ages['forecast']} --level 0.5", 2)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before

@@ -121,7 +121,7 @@ def test_a_workbook(tmp_path):
         ("start,end,rate|0,1,1", {"end": 2}, "its own end"),
         ("time,Mon,Tue|8:00,1,3|9:00,2,4", {}, "column=.*'Mon'"),
         ("start,end,rate,expected|0,2,1,2|2,4,3,2", {}, "disagree.*column="),
-        ("day,hour,mean|a,8,1|a,9,2|b,8,3|b,9,4", {}, "lines 2 and 4 overlap.*where=.*'day'"),
+        ("day,hour,mean|a,8,1|a,9,2|b,8,3|b,9,4", {}, "line 4.*overlaps another.*where="),
         ("slot,mean_calls|11:00-12:00,1|12:00-1:00,2|1:00-2:00,3", {}, "AM and PM"),
         ("slot,mean_calls|11:00-12:00,1|12:00-1:00,2", {}, "AM and PM"),
         ("slot,mean_calls|8:00-9:00,1|lunch,2|10:00-11:00,3", {}, "line 3.*not a range"),

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nhpplib as nh
-from nhpplib.applied.reading import decoding, tables
+from nhpplib.applied.reading.bytes import decoding
+from nhpplib.applied.reading.table import streaming
 from nhpplib.core.errors import MISTAKES, InputError
 
 STAMPS = pd.to_datetime(["2021-03-04 08:15:00", "2021-03-14 13:05:00", "2021-03-25 00:30:00"])
@@ -155,8 +156,8 @@ def test_numbers_that_stand_for_dates(read):
         ("t\n03/04/2021\n05/04/2021\n", "dayfirst=True.*dayfirst=False", {"dayfirst": False}, 0),
         ("t\n21-03-14\n21-03-15\n", "year first or last", {"dayfirst": True}, 0),
         ("arrival,exit time\n1,2\n", None, {"time": "Arrival"}, 1),
-        ("in,out\n8:00,9:00\n", "'in', 'out'.*time='in'", {"time": "out"}, 9),
-        ("a,b\n2021-01-01 6:00,2021-01-01 9:00\n", "'a', 'b'.*time=", {"time": 0}, 0.25),
+        ("in,out\n8:00,9:00\n", "(?s)time='in'.*time='out'", {"time": "out"}, 9),
+        ("a,b\n2021-01-01 6:00,2021-01-01 9:00\n", "(?s)time='a'.*time='b'", {"time": 0}, 0.25),
         ("1,5\n2,25\n", "decimal=','", {"decimal": ","}, 1.5),
         ("id;time\nx;850\ny;1.200\n", "line 3.*decimal='.'.*decimal=','", {"decimal": ","}, 850),
         ("unit,t,status\na,1,1\na,2,2\n", None, {"status": "status", "end_label": 2}, 1),
@@ -199,7 +200,7 @@ def test_a_bad_row_is_reported_by_line_even_when_skipped(read, content, message)
 
 
 def test_line_numbers_and_day_order_hold_across_blocks(read, monkeypatch):
-    monkeypatch.setattr(tables, "_BLOCK_CELLS", 200)
+    monkeypatch.setattr(streaming, "_BLOCK_CELLS", 200)
     rows = ["when,note", *["01/02/2021,x"] * 2500, '01/02/2021,"a\nb"', "", *["13/02/2021,x"] * 300]
     assert read("\n".join(rows)).timestamps[0] == pd.Timestamp("2021-02-01")
     with pytest.raises(ValueError, match="line 2805: 'soon'"):
@@ -212,7 +213,7 @@ def test_line_numbers_and_day_order_hold_across_blocks(read, monkeypatch):
         ("", {}, "empty"),
         ("t\n4 März 2021 8:15\n5 März 2021 9:00\n", {}, "line 2.*not a number, date or time"),
         ("arrival time\n4 März 2021 8:15\n", {}, "line 2.*not a number, date or time"),
-        ("date,time\n4 März 2021,8:15\n", {}, "'date', 'time'"),
+        ("date,time\n4 März 2021,8:15\n", {}, "line 2.*'date'.*date_format="),
         ("start,end\n1,2\n3,\n", {}, "'start', 'end'"),
         ("time\n", {}, "no rows of data"),
         (bytes(range(256)), {}, "neither text nor"),
@@ -376,10 +377,9 @@ def test_date_and_time_columns_as_databases_write_them(read, rows):
 
 def test_counts_under_an_unknown_name_are_not_read_as_one_event_a_row(read):
     table = "Hour,Visitors\n" + "".join(f"2024-03-04 {h}:00,{h % 5}\n" for h in range(15))
-    with pytest.raises(ValueError, match="count='Visitors'"):
-        read(table)
-    assert "count='Visitors'" in notes(read(table, time="Hour"))
-    assert read(table, count=False).times.size == 15
+    assert read(table).times.size == read(table, time="Hour").times.size == 30
+    with pytest.warns(UserWarning, match="evenly spaced.*'Visitors'"):
+        assert read(table, count=False).times.size == 15
     assert read("Details,Values\n" + table.replace("Visitors", "Calls")).times.size == 30
 
 
@@ -389,7 +389,7 @@ def test_the_label_that_closes_every_record_is_its_end(read, event, end):
     events = read(table, by="Truck", status="What")
     assert (lists(events), list(events.ends)) == ([[5], [], []], [9, 7, 4])
     if end == "Sold":
-        with pytest.raises(ValueError, match="by='Truck' and status='What'"):
+        with pytest.raises(ValueError, match="by='Truck', status='What'"):
             read(table)
         events = read(table + "d,2,Lost\n", by=0, status=2, end_label=["Sold", "Lost"])
         assert list(events.counts) == [1, 0, 0, 0]
@@ -399,8 +399,7 @@ def test_the_label_that_closes_every_record_is_its_end(read, event, end):
     ("content", "options", "message"),
     [
         ("1.x\n1.5\n2.5\n", {}, "line 1"),
-        ("slot,count\n08:00-09:00,3\n09:00-10:00,4\n", {}, "line 2"),
-        ("Datum;Uhrzeit\n14.03.2024;08:15 Uhr\n", {}, "'Datum', 'Uhrzeit'"),
+        ("Datum;Uhrzeit\n14.03.2024;08:15 Uhr\n", {}, "line 2.*'Uhrzeit'"),
         ("day,hour\n1,8\n2,9\n", {"time": ("day", "hour")}, "by="),
         ("hour,count\n8,3\n9,4\n", {"spread": 1, "end": 9}, "line 3.*after end="),
         ("month\n" + "".join(f"2021-{n:02}\n" for n in range(1, 13)), {}, "spread=True"),

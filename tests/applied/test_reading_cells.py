@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import nhpplib as nh
-from nhpplib.applied.reading.rows import ReadingWarning
+from nhpplib.applied.reading.cells.columns import ReadingWarning
 from nhpplib.core import checks
 from nhpplib.core.errors import InputError
 

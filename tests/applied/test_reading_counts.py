@@ -1,7 +1,5 @@
 """The ways in which made-up tables of counts write their intervals and their numbers."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,18 +85,14 @@ def test_points_in_counts_bring_a_question_about_the_decimal_mark(read):
 @pytest.mark.parametrize(("mark", "decimal"), [(",", "."), (".", ","), (" ", None)])
 def test_thousands_marks_do_not_hide_a_column_of_counts(read, mark, decimal):
     lines = hourly([f"{30 * count:,}".replace(",", mark) for count in COUNTS])
-    with pytest.raises(ValueError, match="pass count='Bridge'"):
-        read(lines)
-    assert read(lines, count="Bridge", decimal=decimal).times.size == 30 * sum(COUNTS)
+    assert read(lines, decimal=decimal).times.size == 30 * sum(COUNTS)
 
 
 @pytest.mark.parametrize("missing", ["", "NA", "-"])
 def test_a_missing_count_neither_hides_its_column_nor_becomes_zero(read, missing):
     lines = hourly([*COUNTS[:5], missing, *COUNTS[6:]])
-    with pytest.raises(ValueError, match="pass count='Bridge'"):
+    with pytest.raises(ValueError, match=r"line 7.*'Bridge'.*skip_bad=True"):
         read(lines)
-    with pytest.raises(ValueError, match=r"line 7.*skip_bad=True"):
-        read(lines, count="Bridge")
 
     events = read(lines, count="Bridge", skip_bad=True, unit="h")
     assert events.intervals.counts.tolist() == COUNTS[:5] + COUNTS[6:]
@@ -108,8 +102,6 @@ def test_a_missing_count_neither_hides_its_column_nor_becomes_zero(read, missing
 
 def test_rows_written_twice_neither_hide_the_counts_nor_are_added_in_silence(read):
     lines = hourly(COUNTS + COUNTS[:3], HOURS + HOURS[:3])
-    with pytest.raises(ValueError, match="pass count='Bridge'"):
-        read(lines)
     with pytest.warns(UserWarning, match=r"unique=\['time'\] and count='Bridge'"):
         read(lines, count="Bridge")
     assert read(lines, count="Bridge", unique=["time"]).intervals.counts.tolist() == COUNTS
@@ -192,25 +184,10 @@ def test_the_parts_of_a_date_do_not_replace_a_column_of_times(read):
     assert events.times.tolist() == [0.25, 1.75]
 
 
-def test_the_code_that_joins_a_date_runs():
-    frame = pd.DataFrame({"Year": [25, 25], "Month": [3, 3], "Day": [3, 9]})
-    with pytest.raises(ValueError, match="spread over") as refusal:
-        nh.read_events(frame)
-
-    joining = re.search(r"frame\['date'\] = [^;]*", str(refusal.value))
-    exec(joining[0], {"pd": pd, "frame": frame})
-    events = nh.read_events(frame)
-    assert pd.Timestamp(events.clock.origin) == pd.Timestamp("2025-03-03")
-    assert events.times.tolist() == [0, 6]
-
-
-def test_spells_bring_a_question_whose_answer_reads_them(read):
+def test_spells_are_read_by_their_stops(read):
     lines = ["id,enrolled,tstart,tstop,status"]
     lines += ["1,2024-01-05,0,20,1", "1,2024-01-05,20,90,0", "2,2024-02-01,0,70,0"]
-    with pytest.raises(ValueError, match="time='tstop', by='id' and status='status'"):
-        read(lines)
-
-    events = read(lines, time="tstop", by="id", status="status")
+    events = read(lines)
     assert events.times.tolist() == [20]
     assert events.ends.tolist() == [90, 70]
 
@@ -223,9 +200,9 @@ def test_the_row_numbers_of_r_are_not_times(read):
 def test_a_bare_column_of_counts_is_not_taken_for_times_in_silence(read):
     counts = np.random.default_rng(0).poisson(40, 50)
     lines = ["calls", *map(str, counts)]
-    with pytest.warns(UserWarning, match="may be counts"):
-        read(lines)
-    assert read(lines, time="calls").times.tolist() == sorted(counts)
+    for options in ({}, {"time": "calls"}):
+        with pytest.warns(UserWarning, match="may hold gaps, or counts"):
+            assert read(lines, **options).times.tolist() == sorted(counts)
     assert read(["calls", *map(str, sorted(counts))]).times.size == 50
 
 

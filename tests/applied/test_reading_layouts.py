@@ -1,4 +1,4 @@
-"""Tables of counts, the rule for guessing, unobserved stretches and shifts, on made-up data."""
+"""Tables of counts, unread columns, unobserved stretches and shifts, on made-up data."""
 
 import ast
 import re
@@ -54,8 +54,11 @@ def complaint(source, **options):
 
 
 def following_hint(source, **options):
-    """Read again with the first option that the complaint says to pass, exactly as written."""
-    name, value = OPTION.search(complaint(source, **options)).groups()
+    """Read again by a question's first call, or with the first option that a hint names."""
+    message = complaint(source, **options)
+    if call := re.search(r"nh\.read_events\(.*=.*", message):
+        return eval(call[0], {"nh": nh, "frame": source})
+    name, value = OPTION.search(message).groups()
     return nh.read_events(source, **{**options, name: ast.literal_eval(value)})
 
 
@@ -120,10 +123,10 @@ def test_uneven_intervals_with_their_running_total():
     assert cells(nh.read_events(table[::-1])) == right
     assert cells(nh.read_events(table[["T", "CFC"]])) == right
     assert cells(nh.read_events(table, count="CFC")) == right
-    assert cells(following_hint(table[["T", "FC"]])) == right
+    assert cells(nh.read_events(table[["T", "FC"]])) == right
     renamed = table[["T", "FC"]].rename(columns={"FC": "faults"})
     assert cells(following_hint(renamed, count="faults")) == right
-    assert cells(following_hint(table[["T", "FC"]], rounding="up")) == right
+    assert "pass count='faults' and rounding='up'" in complaint(renamed)
 
 
 @pytest.mark.parametrize(
@@ -270,7 +273,7 @@ def test_blank_cells_are_unobserved_unless_the_zeros_were_left_out(read):
         assert cells(read("8am,9am,10am\n1,,2\n")) == [(8, 9, 1), (9, 10, 0), (10, 11, 2)]
 
 
-# The rule for guessing
+# Columns that are not read
 
 
 def test_hints_give_the_right_answer(write):
@@ -280,12 +283,12 @@ def test_hints_give_the_right_answer(write):
 
     table = hourly(days=1, mean=9)
     visitors = table.rename(columns={"n": "Besucher"})
-    assert following_hint(write(visitors[:15])).values.size == table["n"][:15].sum()
+    assert nh.read_events(write(visitors[:15])).values.size == table["n"][:15].sum()
     assert following_hint(write("in,out\n8:00,9:00\n")).times[0] == 8
-    assert following_hint(write("north,south\n1,2\n3,5\n")).names == ("north", "south")
-    assert following_hint(write("date,time\n2025-03-03,815\n"), unit="h").times[0] == 8.25
+    assert "by='columns'" in complaint(write("north,south\n1,2\n3,5\n"))
+    assert nh.read_events(write("date,time\n2025-03-03,815\n"), unit="h").times[0] == 8.25
     assert following_hint(write("time\n1\nx\n3\n")).values.size == 2
-    assert following_hint(write("slot,count\n08:00-09:00,3\n09:00-10:00,4\n")).values.size == 7
+    assert nh.read_events(write("slot,count\n08:00-09:00,3\n09:00-10:00,4\n")).values.size == 7
 
     week = "day,hour,count\n" + "".join(
         f"{d},{h},{h}\n" for d in ("Mon", "Tue") for h in range(8, 14)
@@ -296,15 +299,12 @@ def test_hints_give_the_right_answer(write):
     assert len(following_hint(write(shop), split="day").intervals) == 9 * 24 + 10
 
 
-def test_no_column_is_suggested_among_several(write):
+def test_each_of_several_columns_of_counts_is_offered(write):
     table = hourly(mean=9).rename(columns={"n": "casual"})
     table["registered"] = hourly(mean=30, seed=2)["n"]
-    message = complaint(write(table))
-    assert f"'casual' ({table['casual'][0]}, " in message and "'registered' (" in message
-    assert "count='" not in message
-
-    for content in "a,b,c\n5,1,7\n2,9,3\n", "time,calls,failures\n1,2,3\n2,5,4\n":
-        assert not re.search("[a-z]='", complaint(write(content)))
+    _, *lines = complaint(write(table)).splitlines()
+    for line, name in zip(lines, ["casual", "registered"], strict=True):
+        assert f"{table[name].sum():,} events" in line and line.endswith(f"count={name!r})")
 
 
 def test_no_part_of_a_date_is_offered_for_the_time(write):
@@ -315,7 +315,7 @@ def test_no_part_of_a_date_is_offered_for_the_time(write):
 def test_counts_of_several_sites_are_not_read_as_events(write):
     sites = [hourly(seed=seed).assign(site=f"S{seed}") for seed in range(3)]
     table = pd.concat(sites).query("n > 0").sort_values(["date", "hour"])
-    events = following_hint(write(table.rename(columns={"n": "bikes"})))
+    events = nh.read_events(write(table.rename(columns={"n": "bikes"})))
     assert events.values.size == table["n"].sum()
 
 
@@ -344,7 +344,8 @@ def test_hours_dot_minutes():
     written = np.sort(pd.read_csv(INPUTS / "hh_dot_mm.csv")["time"])
     events = nh.read_events(INPUTS / "hh_dot_mm.csv")
     assert events.times == pytest.approx(written // 1 + written % 1 / 0.6)
-    assert list(nh.read_events(INPUTS / "hh_dot_mm.csv", decimal=".").times) == list(written)
+    with pytest.warns(UserWarning, match="in no order"):
+        assert list(nh.read_events(INPUTS / "hh_dot_mm.csv", decimal=".").times) == list(written)
 
 
 @pytest.mark.parametrize("form", FORMS)

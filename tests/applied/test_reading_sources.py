@@ -272,7 +272,7 @@ def test_date_format_restores_zeros_and_reads_the_other_options():
     ("content", "form", "message"),
     [
         ("date\n01/02/2021\n02/02/2021\n02/14/2021", "%d/%m/%Y", "line 4: '02/14/2021"),
-        ("date\n210304", "%Y-%m-%d", "no column is written.*'date' has '210304'"),
+        ("date\n210304", "%Y-%m-%d", "no column is written.*'date' .210304"),
         ("date\n210304", "yymmdd", "not a format"),
         ("date\n210304", "%y%y", "not a format"),
         ("date\n0304", "%m%d", "no year"),

@@ -1,19 +1,15 @@
-"""`read_events` and its steps, none of which is public.
+"""`read_events`, `read_rates` and their stages, none of which is public.
 
-1. Bytes become text or a frame: decoding, sources, unread; workbook, sheets, xlsx, ods, xls.
-2. These become a table: dialect, separators, headers, tables, frames, cells. Options may rewrite
-   or narrow it: held, date_formats, date_parts, selection, conditions.
-3. Columns get roles: roles, time_columns, other_columns, count_columns, previews, vocabulary;
-   day_by_hour and lists lay out other shapes of table; rate_tables, spells and doubts refuse, ask
-   or warn.
-4. Cells become values: numerals, stamp_forms, stamps, date_codes, zones, timeline, recurrence.
-5. Rows become events: rows, slots, totals, disguises, windows, layout; intervals for a log, and
-   spans and counted for counts; then outages, lulls and shifts.
+1. `bytes` turns a file into text, a sheet or a frame.
+2. `table` turns those into named columns.
+3. `readings` lists the ways to read the whole table, checks each, and chooses.
+4. `events` builds what the chosen reading gives; `rates` does so for a table of means.
 
-`reading` opens the table, and `interpret` runs the steps from 3 on, with the user's `options`.
-`refusals` puts the name of the data before whatever any step refuses.
+`reader` runs the stages with the user's `options`, and `questions` asks if no reading is clearly
+the best. `cells` holds the parsers of numbers, dates and intervals, which every stage uses.
 """
 
-from .reading import read_events
+from .rates.reading import read_rates
+from .reader import read_events
 
-__all__ = ["read_events"]
+__all__ = ["read_events", "read_rates"]

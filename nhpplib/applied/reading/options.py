@@ -1,10 +1,9 @@
-"""The options of `read_events`, checked once and then shared by the steps of reading."""
-
-from __future__ import annotations
+"""The options of `read_events`, checked once and then shared by the stages of reading."""
 
 import datetime
 from dataclasses import dataclass
 from numbers import Integral
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -17,61 +16,76 @@ from ...core.rounding import DIRECTIONS
 
 _HEADER_LINE_LIMIT = 1000
 
+# The types that some options may have, and how to say so.
+_TYPES: dict[str, tuple[Any, str]] = {
+    "gaps": ((bool, np.bool_), "True or False"),
+    "skip_bad": ((bool, np.bool_), "True or False"),
+    "dayfirst": ((bool, np.bool_, NoneType), "True or False"),
+    "header_line": ((Integral, NoneType), "a line number"),
+    "unit": ((str, NoneType), "text, as in unit='h'"),
+    "decimal": ((str, NoneType), "text, as in decimal=','"),
+    "date_format": ((str, NoneType), "text, as in date_format='%y%m%d'"),
+    "encoding": ((str, NoneType), "text, as in encoding='cp1252'"),
+    "zone": ((str, datetime.tzinfo, NoneType), "text, as in zone='Europe/London'"),
+}
+
 
 @dataclass(frozen=True)
 class Options:
     """See `read_events` for the meaning of each."""
 
-    time: Any
-    by: Any
-    status: Any
-    count: Any
-    gaps: bool
-    unit: str | None
-    start: Any
-    end: Any
-    dayfirst: bool | None
-    split: Any
-    where: Any
-    unique: Any
-    date_format: str | None
-    unobserved: Any
-    zone: str | None
-    origin: Any
-    end_label: Any
-    spread: Any
-    rounding: str
-    rng: Any
-    skip_bad: bool
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
-    header_line: int | None
+    time: Any = None
+    by: Any = None
+    status: Any = None
+    count: Any = None
+    gaps: bool = False
+    unit: str | None = None
+    start: Any = None
+    end: Any = None
+    dayfirst: bool | None = None
+    split: Any = None
+    where: Any = None
+    unique: Any = None
+    date_format: str | None = None
+    unobserved: Any = None
+    zone: str | None = None
+    origin: Any = None
+    end_label: Any = None
+    spread: Any = None
+    rounding: str = "down"
+    rng: Any = None
+    skip_bad: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    header_line: int | None = None
     counts_from_1904: bool = False  # Not the user's to give: a workbook says so.
 
     def __post_init__(self) -> None:
-        _check_flag(self.gaps, "gaps")
-        _check_flag(self.skip_bad, "skip_bad")
-        if self.dayfirst is not None:
-            _check_flag(self.dayfirst, "dayfirst")
-
-        _check_text(self.unit, "unit", "h")
-        _check_text(self.decimal, "decimal", ",")
-        _check_text(self.date_format, "date_format", "%y%m%d")
-        _check_conditions(self.where)
-        _check_text(self.encoding, "encoding", "cp1252")
-        if not isinstance(self.zone, datetime.tzinfo):
-            _check_text(self.zone, "zone", "Europe/London")
+        for name, (kind, example) in _TYPES.items():
+            value = getattr(self, name)
+            if not isinstance(value, kind):
+                raise InputTypeError(f"{name} must be {example}, not {value!r}.")
+        if not all(isinstance(text, str) for text in as_list(self.where)):
+            raise InputTypeError(
+                "where must be text, as in where='outcome!=TEST', or a list of such conditions."
+            )
         if self.zone == "":
             raise InputError("zone is empty; use a name such as 'Europe/London', or leave it out.")
 
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         check_choice(self.rounding, "rounding", *DIRECTIONS)
-        if self.header_line is not None:
-            _check_header_line(self.header_line)
-        _check_one_time(self.start, "start")
-        _check_one_time(self.end, "end")
+        if self.header_line is not None and self.header_line not in range(_HEADER_LINE_LIMIT):
+            raise InputError(
+                f"header_line must be a line number, or 0 for none, not {self.header_line}."
+            )
+        for name in ("start", "end"):
+            if pd.api.types.is_list_like(getattr(self, name)):
+                raise InputTypeError(
+                    f"{name} must be one time; give each system its own with {name} rows in the "
+                    "status column."
+                )
         if pd.api.types.is_list_like(self.spread) or self.spread is pd.NA:
             raise InputTypeError(f"spread must be True or one length of time, not {self.spread!r}.")
         if self.spread:
@@ -86,22 +100,11 @@ class Options:
         return Clock("1970-01-01", self.unit or default_unit, self.zone)
 
 
-def _check_flag(value: Any, name: str) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
-
-
-def _check_text(value: Any, name: str, example: str) -> None:
-    if not isinstance(value, str | None):
-        raise InputTypeError(f"{name} must be text, as in {name}={example!r}, not {value!r}.")
-
-
-def _check_conditions(where: Any) -> None:
-    conditions = where if isinstance(where, list | tuple) else [where]
-    if where is not None and not all(isinstance(text, str) for text in conditions):
-        raise InputTypeError(
-            "where must be text, as in where='outcome!=TEST', or a list of such conditions."
-        )
+def as_list(value: Any) -> list[Any]:
+    """Return an option that takes no value, one or several as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _check_seed(rng: Any) -> None:
@@ -111,16 +114,3 @@ def _check_seed(rng: Any) -> None:
         raise InputError(
             f"rng must be a whole number of at least 0, or a NumPy Generator, not {rng!r}."
         ) from None
-
-
-def _check_header_line(line: Any) -> None:
-    if not isinstance(line, Integral) or line not in range(_HEADER_LINE_LIMIT):
-        raise InputError(f"header_line must be a line number, or 0 for none, not {line!r}.")
-
-
-def _check_one_time(value: Any, name: str) -> None:
-    if pd.api.types.is_list_like(value):
-        raise InputTypeError(
-            f"{name} must be one time; give each system its own with {name} rows in the "
-            "status column."
-        )

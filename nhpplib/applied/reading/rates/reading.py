@@ -1,11 +1,7 @@
 """Read a table of mean counts, rates or mean gaps as a `StepRate`."""
 
-from __future__ import annotations
-
-import inspect
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,28 +9,26 @@ import pandas as pd
 
 from ....core.arrays import Floats
 from ....core.checks import check_choice
-from ....core.clock import Clock, as_duration
+from ....core.clock import DAY_SECONDS, Clock, as_duration
 from ....core.errors import InputError, InputTypeError
 from ....core.process import StepRate
-from .. import read_events
-from ..date_formats import apply_date_format
-from ..frames import frame_table, in_rows
-from ..held import HeldTable, hold
-from ..options import Options
-from ..previews import Preview, names_of, samples_of
-from ..refusals import as_path, name_of, named_refusals
-from ..selection import select
-from ..sources import unpacked
-from ..tables import open_table
-from .columns import EVENTS_ROUTE, choose_columns
-from .intervals import as_steps, intervals_of
-from .times import UNITS, Times, read_times, unit_seconds
+from ..cells import vocabulary as known
+from ..cells.columns import doubt
+from ..cells.intervals import NUMBER_RANGE
+from ..cells.times import DAY_MINUTES
+from ..options import Options, as_list
+from ..readings.evidence import added_up_in
+from ..readings.selection import rows_where
+from ..table.dates import apply_date_format
+from ..table.sources import opened, warn_of_doubts
+from ..table.tables import HeldTable, Preview, Table, find_column, hold, names_of, samples_of
+from .limits import EVENTS_ROUTE, UNITS, Limits, Times, as_steps, read_limits, unit_seconds
 from .values import (
-    DAY,
     KINDS,
     Meaning,
     as_counts,
-    describe,
+    describe_meaning,
+    holds_numbers,
     is_named_mean,
     meaning_of,
     read_values,
@@ -53,12 +47,12 @@ class RateTable(NamedTuple):
     notes: list[str]
 
 
-class _Choices(NamedTuple):
+class Choices(NamedTuple):
     """The options of `read_rates` that `read_events` lacks."""
 
     column: Any
-    holds: str | None
-    value_unit: str | None
+    holds: str | None = None
+    value_unit: str | None = None
 
 
 def read_rates(
@@ -133,6 +127,7 @@ def read_rates(
     options = dict(locals())
     del options["verbose"]
     table = read_rate_table(**options)
+    warn_of_doubts(path, table.notes)
     if verbose:
         print(*table.notes, sep="\n")
     return table.rate
@@ -142,73 +137,52 @@ def read_rate_table(
     path: Any, *, column: Any = None, holds: Any = None, value_unit: Any = None, **shared: Any
 ) -> RateTable:
     """Do the work of `read_rates`, and keep the account of it."""
-    if not isinstance(path, str | os.PathLike | pd.DataFrame):
-        raise InputTypeError(
-            f"path must name a file or be a DataFrame, not a {type(path).__name__}; StepRate takes "
-            "other data in memory."
-        )
     if holds is not None:
         check_choice(holds, "holds", *KINDS)
     if not isinstance(value_unit, str | None):
         raise InputTypeError(f"value_unit must be text such as 'h' or '15min', not {value_unit!r}.")
-    choices = _Choices(column, holds, value_unit)
+    choices = Choices(column, holds, value_unit)
 
-    # The steps of the reader expect all the options of read_events.
-    _, *parameters = inspect.signature(read_events).parameters.values()
-    defaults = {parameter.name: parameter.default for parameter in parameters}
-    options = Options(**(defaults | shared))
-
-    with named_refusals(name_of(path)):
+    notes: list[str] = []
+    with opened(path, Options(**shared), notes) as (table, options):
         try:
-            if isinstance(path, pd.DataFrame):
-                return _read_frame(path, choices, options, [])
-            return _read_file(as_path(path), choices, options)
+            held = hold(table, skip_bad=False)
+            if options.date_format is not None:
+                held = apply_date_format(held, options, notes)
+            return rates_in(rows_where(held, options, notes), choices, options, notes)
         except InputError as error:
             # There is no skip_bad here: a row that was left out would become closed hours.
             problem = str(error).replace(", or pass skip_bad=True to leave such rows out", "")
             raise InputError(problem) from None
 
 
-def _read_file(path: Path, choices: _Choices, options: Options) -> RateTable:
-    notes: list[str] = []
-    with unpacked(path, options, notes) as source:
-        if isinstance(source, pd.DataFrame):
-            return _read_frame(source, choices, options, notes)
-        with open_table(source, options, notes) as table:
-            held = hold(table, skip_bad=False)
-    return _read_table(held, choices, options, notes)
-
-
-def _read_frame(
-    frame: pd.DataFrame, choices: _Choices, options: Options, notes: list[str]
-) -> RateTable:
-    try:
-        return _read_table(frame_table(frame, options), choices, options, notes)
-    except InputError as error:
-        raise InputError(in_rows(str(error))) from None
-
-
 @np.errstate(all="ignore")  # StepRate refuses whatever overflows.
-def _read_table(
-    table: HeldTable, choices: _Choices, options: Options, notes: list[str]
-) -> RateTable:
-    if options.date_format is not None:
-        table = apply_date_format(table, options, notes)
-    if options.where is not None:
-        table, options = select(table, options, notes)
+def rates_in(table: HeldTable, choices: Choices, options: Options, notes: list[str]) -> RateTable:
+    """Return the rate that an open table gives."""
     limits, candidates = choose_columns(table, options.time, choices.column)
+
+    # A running total counts what came up to each time, so a first total of 0 marks the start.
+    totals = [each for each in table.columns if added_up_in(each, candidates[:1], None)]
+    is_open = options.start is None and options.end is None
+    if is_open and totals and totals[0].values[0] == 0 and limits.used() == [limits.start]:
+        options = replace(options, start=limits.used()[0].cells[0])
+        table = table.with_rows(np.arange(len(table.column(totals[0].position))) > 0)
+        limits = Limits(end=limits.start)
 
     # A log of events has times and numbers too, so uneven times need a name such as "mean".
     named_as_means = any(map(is_named_mean, candidates))
     may_be_log = not named_as_means and choices.holds is None
 
-    times = read_times(table, limits, options, notes)
-    starts, ends = intervals_of(table, limits, times, may_be_log, options, notes)
+    times = read_limits(table, limits, may_be_log, options, notes)
+    starts, ends = times.starts, times.ends
+    assert ends is not None
     has_dates = times.clock is not None
     times = _with_origin(times, options)
 
     notes.append(f"The {starts.size:,} interval(s) are from {names_of(limits.used())}.")
     counts = _counts(table, candidates, ends - starts, times, choices, options, notes)
+    if times.bare and options.unit is None:
+        _question_unit(candidates[0], totals, counts, times, choices.holds, notes)
     if may_be_log and not (counts % 1).any():
         if has_dates:
             raise InputError(
@@ -217,7 +191,8 @@ def _read_table(
             )
         notes.append(f"Whole numbers were taken for means, with no model fitted. {EVENTS_ROUTE}")
 
-    unused = [each for each in table.columns if each not in (*limits.used(), *candidates)]
+    used = {each.position for each in (*limits.used(), *candidates)}
+    unused = [each for each in table.columns if each.position not in used]
     if unused:
         notes.append(f"Not used: {names_of(unused)}.")
 
@@ -225,12 +200,36 @@ def _read_table(
     return _in_unit(edges, counts, times, options, notes)
 
 
+def _question_unit(
+    column: Preview,
+    totals: list[Preview],
+    counts: Floats,
+    times: Times,
+    holds: Any,
+    notes: list[str],
+) -> None:
+    """Ask, or warn, if rates seem not to be per unit of the times, which name none."""
+    is_rate = (holds or meaning_of(column).kind) == "rates"
+    if not is_rate or np.isclose(counts.sum(), column.values.sum()):
+        return
+    text = (
+        f"as rates per unit of the times, {names_of([column])} expects {counts.sum():,.6g} events. "
+        "If each value is the mean count in its interval, pass holds='counts'; for rates in "
+        "another unit, give both units, as in unit='min' and value_unit='h'."
+    )
+    if totals and holds is None:
+        raise InputError(f"{names_of(totals)} adds the values up as they stand, but {text}")
+    spans_a_day = np.ptp([times.starts, times.ends]) in (DAY_MINUTES, DAY_SECONDS)
+    if totals or (spans_a_day and holds is None):
+        doubt(text, notes)
+
+
 def _counts(
     table: HeldTable,
     candidates: list[Preview],
     widths: Floats,
     times: Times,
-    choices: _Choices,
+    choices: Choices,
     options: Options,
     notes: list[str],
 ) -> Floats:
@@ -248,19 +247,19 @@ def _counts(
         cells = table.column(column.position)
         values = read_values(cells, meaning.kind, options.decimal, table.hint, notes)
         readings.append(as_counts(values, meaning, widths, times.seconds))
-        notes.append(f"Column {names_of([column])} was read as {describe(meaning)}.")
+        notes.append(f"Column {names_of([column])} was read as {describe_meaning(meaning)}.")
 
     if not all(np.allclose(other, readings[0], rtol=_AGREEMENT, atol=0) for other in readings):
         raise InputError(f"several columns hold values, and they disagree; {which}")
     return readings[0]
 
 
-def _meaning(column: Preview, widths: Floats, times: Times, choices: _Choices) -> Meaning:
+def _meaning(column: Preview, widths: Floats, times: Times, choices: Choices) -> Meaning:
     """Return what a column holds, by the user's word or else by its name."""
     meaning = meaning_of(column)
 
     # Beside "08:00-09:00", "calls per day" may well be the count of that hour on a mean day.
-    per_day = meaning.kind == "rates" and (meaning.seconds or 0) >= DAY
+    per_day = meaning.kind == "rates" and (meaning.seconds or 0) >= DAY_SECONDS
     if per_day and times.of_day:
         meaning = Meaning(None, meaning.seconds if choices.holds else None)
 
@@ -310,3 +309,131 @@ def _in_unit(
         notes.append(f"The table has no date, and times count {scale.unit_name}.")
     rate = StepRate(edges, counts / np.diff(edges), clock=clock)
     return RateTable(rate, scale.unit, times.of_day, notes)
+
+
+# --------------------------------------------------------------------------------------------------
+# Which columns give the intervals, and which the values.
+# --------------------------------------------------------------------------------------------------
+
+
+_END = known.END | {"endpoint", "endpoints"}
+_LENGTH = {"duration", "durations", "length", "width"}
+_TIME = known.UNITS | known.CLOCK | known.HOUR | {"t"}
+_SERIAL = {"period", "interval", "slot", "step", "bin"}
+
+
+def choose_columns(table: Table, time: Any, column: Any) -> tuple[Limits, list[Preview]]:
+    """Return the columns of the intervals, and each column that may be the one of values."""
+    if not table.has_data:
+        raise InputError("the table has no rows.")
+    free = [each for each in table.filled if not (table.has_header and each.is_filler())]
+
+    # Values come first, or "rate_per_hour" would be taken for a column of hours.
+    if column is None:
+        values = [each for each in free if holds_numbers(each) and meaning_of(each).kind]
+    else:
+        values = [find_column(table, column, "column")]
+    others = [each for each in free if each not in values]
+
+    limits = _find_limits(table, others) if time is None else _named_limits(table, time, others)
+    values = [each for each in values if each not in limits.used()]
+    if values:
+        return limits, values
+
+    unnamed = [each for each in others if holds_numbers(each) and each not in limits.used()]
+    if not unnamed:
+        raise _no_table(table, "mean counts, rates or mean gaps")
+    if len(unnamed) > 1:
+        raise InputError(
+            "no column is named as mean counts, rates or mean gaps are. If one holds them, choose "
+            f"it with column= among {samples_of(unnamed)}. {EVENTS_ROUTE}"
+        )
+    return limits, unnamed
+
+
+def _no_table(table: Table, missing: str) -> InputError:
+    return InputError(
+        f"this is no rate table: it shows no {missing}, in the columns "
+        f"{samples_of(table.columns)}. {EVENTS_ROUTE}"
+    )
+
+
+def _role(column: Preview) -> str | None:
+    """Return the field of `Limits` that a column's cells or name speak for."""
+    if column.kind == "text":
+        is_range = column.time_kind == "range" or NUMBER_RANGE.fullmatch(column.cells[0])
+        return "slot" if is_range else None
+    if column.mentions(known.START):
+        return "start"
+    if column.mentions(_END):
+        return "end"
+    if column.is_named(_LENGTH, known.UNITS | _SERIAL | {"in", "of"}):
+        return "length"
+    return None
+
+
+def _find_limits(table: Table, columns: list[Preview]) -> Limits:
+    found: dict[str, Preview] = {}
+    for column in columns:
+        role = _role(column)
+        if role in found:
+            raise _which([found[role], column])
+        if role:
+            found[role] = column
+
+    # Without "start" in its name, a column of times still gives the starts.
+    rest = [column for column in columns if column not in found.values()]
+    if "slot" not in found and "start" not in found:
+        times = _likeliest_times(table, rest)
+        if len(times) > 1:
+            raise _which(times)
+        if times:
+            found["start"] = times[0]
+    if not found:
+        raise _no_table(table, "intervals (time= can name them)")
+    return _with_date(Limits(**found), rest)
+
+
+def _likeliest_times(table: Table, columns: list[Preview]) -> list[Preview]:
+    """Return the columns of the first sort that there are any of, from the surest sort down."""
+    numbers = [column for column in columns if column.kind == "number"]
+    sorts = [
+        [column for column in columns if column.kind == "clock"],
+        [column for column in columns if column.kind == "stamp"],
+        [column for column in numbers if column.mentions(known.HOUR)],
+        [column for column in columns if column.kind == "date"],
+        [column for column in numbers if column.mentions(_TIME)],
+        [column for column in numbers if column.mentions(_SERIAL)],
+        [] if table.has_header else numbers[:1],
+    ]
+    return next(filter(None, sorts), [])
+
+
+def _named_limits(table: Table, time: Any, others: list[Preview]) -> Limits:
+    names = as_list(time)
+    if len(names) not in (1, 2):
+        raise InputError("time= takes one column, or those of the starts and the ends.")
+    columns = [find_column(table, name, "time") for name in names]
+
+    if len(columns) == 1:
+        found = {_role(columns[0]) or "start": columns[0]}
+    else:
+        second = "length" if _role(columns[1]) == "length" else "end"
+        found = {"start": columns[0], second: columns[1]}
+    return _with_date(Limits(**found), others)
+
+
+def _with_date(limits: Limits, others: list[Preview]) -> Limits:
+    """Add the column of dates, if there is just one and the limits have none."""
+    dated = ("date", "stamp")
+    if any(column.kind in dated for column in limits.used()):
+        return limits
+    dates = [column for column in others if column.kind in dated]
+    return limits._replace(date=dates[0]) if len(dates) == 1 else limits
+
+
+def _which(columns: list[Preview]) -> InputError:
+    return InputError(
+        f"several columns could give the intervals: {samples_of(columns)}. Name one with time=, "
+        f"or two for the starts and the ends. {EVENTS_ROUTE}"
+    )

@@ -1,32 +1,36 @@
 """What a column of a rate table holds, and the expected counts that follow from it."""
 
-from __future__ import annotations
-
 import re
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.clock import DAY_SECONDS, HOUR_SECONDS
+from ....core.clock import DAY_SECONDS, HOUR_SECONDS, Clock
 from ....core.errors import InputError
-from .. import vocabulary as known
-from ..cells import Column, per_row, quoted
-from ..numerals import parse_numbers
-from ..previews import Preview
+from ...rounding import describe_length
+from ..cells import vocabulary as known
+from ..cells.columns import Column, quoted
+from ..cells.numerals import parse_numbers
+from ..table.tables import Preview
 
 KINDS = ("counts", "rates", "gaps")
-HOUR = HOUR_SECONDS
-DAY = DAY_SECONDS
 
 _UNIT_PATTERNS = {
     1: r"s|secs?|seconds?",
     60: r"mins?|minutes?",
-    HOUR: r"h|hrs?|hours?|hourly",
-    DAY: r"days?|daily",
-    7 * DAY: r"weeks?|weekly",
+    HOUR_SECONDS: r"h|hrs?|hours?|hourly",
+    DAY_SECONDS: r"days?|daily",
+    7 * DAY_SECONDS: r"weeks?|weekly",
 }
-_UNIT_NAMES = {1: "second", 60: "minute", HOUR: "hour", DAY: "day", 7 * DAY: "week"}
+_SHARES = {"": "1", "one": "1", "half": "1/2", "quarter": "1/4"}
+_AMOUNT_WORD = (
+    r"\d+|an?|of|point|over|half|third|quarters?|tenth|one|two|three|four|five|six|seven|eight|"
+    r"nine|ten|twelve|\w+teen|twenty|thirty|forty|fifty|sixty|ninety|hundred|thousand|million"
+)
+_MARK_IN_NUMBER = re.compile(r"(?<=\d)[.,/](?=\d)(?!000)")  # Not that of thousands.
+_MARKS = {".": " point ", ",": " point ", "/": " over "}
 _PER = re.compile(r"\b(per|hourly|daily|weekly)\b")
 _PER_INTERVAL = re.compile(r"\bper (interval|slot|period|step|bin)\b")
 _INFINITE = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
@@ -51,20 +55,23 @@ class Meaning(NamedTuple):
 
 def unit_in(name: str) -> float | None:
     """Return the seconds in the unit that a name mentions: 900 for "calls per 15 min"."""
+    # The mark in a number such as 0.5 or 1/4 must outlive the split into words.
+    text = known.phrase(_MARK_IN_NUMBER.sub(lambda mark: _MARKS[mark[0]], name))
     found = []
     for seconds, pattern in _UNIT_PATTERNS.items():
-        match = re.search(rf"\b(?:([1-9]\d*|half) )?(?:{pattern})\b", known.phrase(name))
-        if match:
-            number = 0.5 if match[1] == "half" else float(match[1] or 1)
-            found.append(number * seconds)
-    return found[0] if len(found) == 1 else None
+        if match := re.search(rf"\b((?:(?:{_AMOUNT_WORD}) )*)(?:{pattern})\b", text):
+            found.append(_amount(match[1]) * seconds)
+    return found[0] if len(found) == 1 and found[0] else None
 
 
-def unit_name(seconds: float) -> str:
-    """Spell a length of time, such as "hour" or "span of 15 minutes"."""
-    if seconds in _UNIT_NAMES:
-        return _UNIT_NAMES[int(seconds)]
-    return f"span of {seconds / 60:g} minutes"
+def _amount(words: str) -> float:
+    """Return how many units some words give, or 0 if they are not understood."""
+    text = re.sub(r"\b(an?|of) ", "", words).strip()
+    text = text.replace(" point ", ".").replace(" over ", "/").replace(" 000", "000")
+    try:
+        return float(Fraction(_SHARES.get(text, text)))
+    except (ValueError, ZeroDivisionError):
+        return 0
 
 
 def meaning_of(column: Preview) -> Meaning:
@@ -72,8 +79,9 @@ def meaning_of(column: Preview) -> Meaning:
     # As a first word, "min" is a minimum.
     if column.mentions(_OTHER_QUANTITIES) or column.words[:1] == ["min"]:
         return Meaning(None)
-    name = known.phrase(column.name.replace("/", " per "))
-    seconds = unit_in(name)
+    written = re.sub(r"(?<!\d)/", " per ", column.name)
+    name = known.phrase(written)
+    seconds = unit_in(written)
 
     if column.is_named_gap() or column.mentions({"mtbf", "mtba"}):
         return Meaning("gaps", seconds)
@@ -82,7 +90,7 @@ def meaning_of(column: Preview) -> Meaning:
     if _PER.search(name):
         # "Minutes per call" is a gap or a duration, and "calls per year" has no fixed unit.
         per_what = name.partition("per ")[2] or name
-        return Meaning("rates", seconds) if unit_in(per_what) else Meaning(None)
+        return Meaning("rates", seconds) if seconds and unit_in(per_what) else Meaning(None)
     if column.mentions(known.RATE) or "λ" in column.words:
         return Meaning("rates", seconds)
 
@@ -129,7 +137,7 @@ def settle(
 
     # In intervals of one hour, a mean count and a rate per hour are the same number.
     if meaning.kind in ("rates", "means"):
-        lengths = [1] if bare_times else [HOUR / (seconds or 1), DAY / (seconds or 1)]
+        lengths = [1] if bare_times else np.divide([HOUR_SECONDS, DAY_SECONDS], seconds or 1)
         if any(np.allclose(widths, length) for length in lengths):
             return Meaning("counts")
 
@@ -152,8 +160,7 @@ def read_values(
     column: Column, kind: str | None, decimal: str | None, hint: str, notes: list[str]
 ) -> Floats:
     """Return a column's numbers. Only a gap may be infinite, and only a gap may not be zero."""
-    codes, cells = column.factorize()
-    infinite = per_row([bool(_INFINITE.fullmatch(cell)) for cell in cells], codes)
+    infinite = column.marks(_INFINITE.fullmatch)
     values = np.full(len(column), np.inf)
     values[~infinite] = parse_numbers(column.where(~infinite), decimal, hint, notes)
 
@@ -174,11 +181,13 @@ def as_counts(values: Floats, meaning: Meaning, widths: Floats, seconds: float |
     return widths * values if meaning.kind == "rates" else widths / values
 
 
-def describe(meaning: Meaning) -> str:
+def describe_meaning(meaning: Meaning) -> str:
     """Spell a settled meaning for the notes."""
     if meaning.kind == "counts":
         return "the mean count in each interval"
-    unit = unit_name(meaning.seconds) if meaning.seconds else "unit of the times"
+    unit = "1 unit of the times"
+    if meaning.seconds:
+        unit = describe_length(meaning.seconds, Clock("1970", "s"))
     if meaning.kind == "rates":
-        return f"events per {unit}"
-    return f"the mean gap between events, where 1 is one {unit}"
+        return f"events per {unit.removeprefix('1 ')}"
+    return f"the mean gap between events, in units of {unit}"
