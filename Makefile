@@ -54,7 +54,7 @@ quick: $(RUNTIME) ## The same with few replications, into build/quick
 lab: $(RUNTIME) ## Open the primer in JupyterLab, with the other notebooks beside it
 	PATH="$$(cd "$(ENVIRONMENT)" && pwd)/$(BIN):$$PATH" $(RUN) jupyterlab \
 		--LabApp.default_url=/lab/tree/notebooks/primer.ipynb \
-		--ContentsManager.hide_globs conftest.py ruff.toml __pycache__ \
+		$(addprefix --ContentsManager.hide_globs=,conftest.py ruff.toml __pycache__) \
 		$(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh: $(RUNTIME) ## Rewrite the committed notebook outputs, figures and expected verdicts

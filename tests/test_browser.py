@@ -74,7 +74,7 @@ def open_page(browser, origin, width):
 
 @pytest.fixture
 def lab(tmp_path):
-    """Serve a copy of the notebooks, with none of the user's Jupyter settings."""
+    """Serve a copy of the notebooks as `make lab` would, with none of the user's settings."""
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     token = secrets.token_hex()
     folders = [
@@ -83,9 +83,10 @@ def lab(tmp_path):
         "JUPYTER_RUNTIME_DIR",
         "NHPPLIB_OUTPUT_DIR",
     ]
+    recipe = subprocess.check_output(["make", "--dry-run", "--silent", "lab"], cwd=ROOT, text=True)
     options = [
+        *recipe.rpartition("-m jupyterlab")[2].replace("\\", "").split(),
         "--no-browser",
-        "--allow-root",
         "--ip=127.0.0.1",
         "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -107,6 +108,15 @@ def lab(tmp_path):
     finally:
         server.terminate()
         server.wait(timeout=60)
+
+
+def test_the_lab_opens_on_the_primer_and_lists_only_notebooks(browser, lab):
+    origin, token = lab
+    page, _ = open_page(browser, origin, 1400)
+    page.goto(f"{origin}/?token={token}")
+    assert urlsplit(page.url).path.endswith("notebooks/primer.ipynb")
+    listing = page.request.get(f"{origin}/api/contents/notebooks?token={token}").json()
+    assert {Path(file["name"]).suffix for file in listing["content"]} == {".ipynb"}
 
 
 def test_a_student_runs_a_lesson_and_moves_its_slider(browser, lab, tmp_path):
