@@ -200,7 +200,9 @@ def test_kuhl_1997_takes_other_curves_periods_and_degrees(here):
     curves = ["trend_curve=1", "week_curve=1,0.3", "day_curve=1,4,-4", "degrees=1,3,5"]
     vary("kuhl_1997", "end=24", "periods=4,0.5", *curves)
     notebook = (here / "out/kuhl_1997/kuhl_1997.ipynb").read_text("utf-8")
-    assert "R1(4) = 8.8000" in notebook and "We use the degrees (1, 3, 5)" in notebook
+    assert "The true share is 50.0%" in notebook  # at half time, since the trend is now flat
+    for curve, degree in enumerate([1, 3, 5]):
+        assert f"R_{curve}$, of degree {degree}." in notebook
 
 
 def test_kuhl_2008_runs_the_papers_own_test_and_the_contest_gets_the_same_data(here):

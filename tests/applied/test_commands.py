@@ -143,7 +143,7 @@ def test_steps(run):
     [
         ("fit nothing.csv", "no file nothing.csv"),
         ("fit dates.csv", "--dayfirst for .* --monthfirst for"),
-        ("fit two.csv", "'a' .1, 2.5, 4., 'b' .*with --time"),
+        ("fit two.csv", "'a' .1, 2.5, 4., 'b' .2, x, 5.. Choose a reading"),
         ("fit two.csv --time b", "line 3: 'x'.*--skip-bad to"),
         ("fit two.csv --time a --periods 1D", "1D"),
         ("fit two.csv --time a --method magic", "--method must be.*constant"),

@@ -137,12 +137,27 @@ def test_dates_with_a_yearly_cycle():
 
 
 def test_without_a_cycle_the_limits_are_those_of_a_constant_rate():
-    events = nh.StepRate([0, 2400], [0.1], clock=CLOCK).sample(rng=1)
-    ahead = nh.forecast(events, end="50D", periods=None)
+    # Even spacing leaves no noise to pass for a recent level, or for weeks that differ.
+    events = nh.Events(np.arange(4, 2352, 8), end=2352, clock=CLOCK)
+    ahead = nh.forecast(events, end="49D", periods=None)
     assert (ahead.trend, ahead.periods) == ("level", ())
-    assert ahead.total == pytest.approx(events.times.size / 2)
-    limits = ahead.table("50D").loc[0, ["low", "high"]].tolist()
-    assert limits == pytest.approx(stats.nbinom.interval(0.9, events.times.size, 2 / 3), rel=0.1)
+    assert ahead.total == pytest.approx(294 / 2)
+    limits = ahead.table("49D").loc[0, ["low", "high"]].tolist()
+    assert limits == pytest.approx(stats.nbinom.interval(0.9, 294, 2 / 3), rel=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_recent_level_that_is_only_noise_is_allowed_for_in_the_limits():
+    steady = nh.StepRate([0, 2400], [0.1], clock=CLOCK)
+    rows = [
+        nh.forecast(steady.sample(rng=seed), end="28D", periods=None).table("28D")
+        for seed in range(40)
+    ]
+    rows = pd.concat(rows)
+    coming = stats.poisson(0.1 * 672)
+    covered = coming.cdf(rows["high"]) - coming.cdf(rows["low"] - 1)
+    assert abs(rows["expected"].mean() - coming.mean()) < 3 * rows["expected"].sem()
+    assert 0.87 < covered.mean() < 0.98
 
 
 def test_a_growth_test_extrapolates_the_power_law():
@@ -314,7 +329,7 @@ def test_a_rerun_replaces_its_own_files_and_no_others(run, name):
     [
         ("-o shop.csv --force", "is the input file"),
         ("--arrivals test.csv", "--force"),
-        ("-o a.csv --arrivals a.csv", "would both be"),
+        ("-o a.csv --arrivals a.csv", "would be the same file"),
         ("--observed-until 2025-04-01T11:00 --arrivals a.csv -n 1000000000", "--any-size"),
         ("-n 5", "needs --arrivals"),
         ("--end 7", "a time or a length"),

@@ -209,6 +209,13 @@ def test_what_step_table_writes_is_read_back(
         assert_allclose(rate.edges[:-1], plain.start)
 
 
+@pytest.mark.parametrize("rates", [[0, 0, 0, 1], [0, 0, 0, 0.5, 1]])
+def test_rates_that_begin_with_zeros_are_no_running_total(rates):
+    table = pd.DataFrame({"start": 2 * np.arange(len(rates)), "rate": rates})
+    rate = nh.read_rates(table)
+    assert (list(rate.rates), rate.end) == (rates, 2 * len(rates))
+
+
 def test_a_file_across_daylight_saving_keeps_its_wall_clock_without_a_zone(tmp_path):
     process = nh.StepRate([0, 12], [5], clock=CLOCKS[2])
     nh.step_table(process, unit="min").to_csv(tmp_path / "steps.csv", index=False)

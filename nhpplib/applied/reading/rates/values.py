@@ -53,10 +53,14 @@ class Meaning(NamedTuple):
     seconds: float | None = None  # The time that a rate is per, or that a gap is counted in.
 
 
+def _in_words(name: str) -> str:
+    """Return a name as plain words, in which the mark in 0.5 or 1/4 is spelled out."""
+    return known.phrase(_MARK_IN_NUMBER.sub(lambda mark: _MARKS[mark[0]], name))
+
+
 def unit_in(name: str) -> float | None:
     """Return the seconds in the unit that a name mentions: 900 for "calls per 15 min"."""
-    # The mark in a number such as 0.5 or 1/4 must outlive the split into words.
-    text = known.phrase(_MARK_IN_NUMBER.sub(lambda mark: _MARKS[mark[0]], name))
+    text = _in_words(name)
     found = []
     for seconds, pattern in _UNIT_PATTERNS.items():
         if match := re.search(rf"\b((?:(?:{_AMOUNT_WORD}) )*)(?:{pattern})\b", text):
@@ -79,9 +83,8 @@ def meaning_of(column: Preview) -> Meaning:
     # As a first word, "min" is a minimum.
     if column.mentions(_OTHER_QUANTITIES) or column.words[:1] == ["min"]:
         return Meaning(None)
-    written = re.sub(r"(?<!\d)/", " per ", column.name)
-    name = known.phrase(written)
-    seconds = unit_in(written)
+    name = _in_words(re.sub(r"(?<!\d)/", " per ", column.name))
+    seconds = unit_in(name)
 
     if column.is_named_gap() or column.mentions({"mtbf", "mtba"}):
         return Meaning("gaps", seconds)

@@ -309,7 +309,7 @@ def never_falls(column: Preview, by: Preview | None = None, rises: int = 10) -> 
 def added_up_in(total: Preview, columns: list[Preview], by: Preview | None) -> Preview | None:
     """Return the column of which `total` is the running total, if there is one."""
     rises = _rises_of(total, by)
-    if rises.size < _FEWEST_RISES:
+    if np.count_nonzero(rises) < _FEWEST_RISES:  # Zeros agree too easily.
         return None
     for column in columns:
         if column.numbers is not None and mostly(np.isclose(column.numbers[rises.index], rises)):

@@ -280,7 +280,7 @@ def looks_wide(table: Table, columns: list[Preview]) -> bool:
             return False
 
     # Two lengths alone may be a table with one missing cell.
-    lengths = {column.values.size for column in columns}
+    lengths = {sum(map(bool, column.cells)) for column in columns}
     enough_lengths = 2 if numbered or not table.has_header else 3
     return len(lengths) >= enough_lengths
 
