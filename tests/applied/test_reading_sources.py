@@ -177,7 +177,7 @@ def test_where(read, where, expected):
 def test_where_says_what_it_did(read):
     assert "left out 1 of 5 rows" in notes(read(CALLS, where="outcome!=TEST"))
     hint = "no row has 'TSET'; the values in 'outcome' are 'TEST', 'done', 'lost'"
-    with pytest.warns(nh.ReadingWarning, match=hint):
+    with pytest.warns(UserWarning, match=hint):
         read(CALLS, where="outcome!=TSET")
 
 
@@ -223,7 +223,7 @@ def test_a_column_that_still_varies_keeps_its_role(read):
 
 
 def test_unique_keeps_the_earliest_row_and_every_row_without_a_key(read):
-    with pytest.warns(nh.ReadingWarning, match="come back after more than 12 hours"):
+    with pytest.warns(UserWarning, match="come back after more than 12 hours"):
         events = read(CALLS, unique="case")
     assert list(events.timestamps.strftime("%d %H")) == ["04 08", "04 09", "06 10", "07 11"]
     assert "left out 1 of 5 rows" in notes(events)
@@ -233,7 +233,7 @@ def test_unique_keeps_the_earliest_row_and_every_row_without_a_key(read):
 
 def test_unique_with_numbers_that_begin_afresh_each_day(read):
     sales = "date,time,no,count\n2021-03-04,9:00,1,5\n2021-03-04,8:00,1,2\n2021-03-05,8:30,1,3\n"
-    with pytest.warns(nh.ReadingWarning, match="used afresh each day"):
+    with pytest.warns(UserWarning, match="used afresh each day"):
         read(sales, unique="no")
     events = read(sales, unique=["date", "no"])
     assert list(events.timestamps.strftime("%d %H:%M")) == ["04 08:00", "05 08:30"]

@@ -116,7 +116,7 @@ def test_uncalculated_formulas_are_refused_where_they_may_be_counts(xlsx):
         nh.read_events(xlsx([["time", "hires"], *hourly]))
 
     log = [[MARCH_4.replace(minute=minute), "=1+2"] for minute in (8, 9, 25)]
-    with pytest.warns(nh.ReadingWarning, match="never calculated"):
+    with pytest.warns(UserWarning, match="never calculated"):
         events = nh.read_events(xlsx([["time", "price"], *log]))
     assert events.times.size == 3
     assert "3 formula(s) were never calculated" in notes(events)
@@ -166,7 +166,7 @@ def test_xls():
     path = INPUTS / "four_sheets.xls"
     assert nh.read_events(path, sheet="log").timestamps[1] == pd.Timestamp("2021-03-14 13:05")
     assert list(nh.read_events(path, sheet="gaps").times) == [2, 32, 80]
-    with pytest.warns(nh.ReadingWarning, match="nothing was read on line 3"):
+    with pytest.warns(UserWarning, match="nothing was read on line 3"):
         nh.read_events(path, sheet="formula")
     with pytest.raises(InputError, match="line 5: '#ERROR!'"):
         nh.read_events(path, sheet="error")
