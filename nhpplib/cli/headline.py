@@ -13,6 +13,7 @@ from .reading_flags import doubts_about
 
 _WIDTH = 100
 _INDENT = 11
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _ONE_LINE = ("Read", "Model")  # The other four parts may take two each, which makes ten lines.
 
 
@@ -44,8 +45,10 @@ def lay_out(parts: dict[str, str]) -> str:
     """Return the headline in at most ten lines. What is cut off stands in full elsewhere."""
     lines = []
     for label, text in parts.items():
+        # A command is to be copied, so it stays on one line.
+        prose, program, command = text.partition("nhpplib simulate")
         lines += textwrap.wrap(
-            text,
+            prose + (program + command).replace(" ", _NO_BREAK),
             _WIDTH,
             initial_indent=f"{label}:".ljust(_INDENT),
             subsequent_indent=" " * _INDENT,
@@ -53,7 +56,7 @@ def lay_out(parts: dict[str, str]) -> str:
             placeholder=" ...",
             break_on_hyphens=False,
         )
-    return "\n".join(lines)
+    return "\n".join(lines).replace(_NO_BREAK, " ")
 
 
 def _model(events: Any, comparison: Any, method: str, arguments: argparse.Namespace) -> str:

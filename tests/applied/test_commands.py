@@ -265,6 +265,12 @@ def test_the_first_ten_lines_give_the_reading_the_model_the_verdict_and_the_next
     assert parts["Next"].endswith("nhpplib simulate weeks.model.json -n 10")
 
 
+def test_the_next_command_is_not_broken_across_lines(run):
+    run("simulate weeks.json --seed 1 -o weeks.csv")
+    saved = "a_model_with_a_name_that_is_rather_long.json"
+    assert f"nhpplib simulate {saved} -n 10\n" in run(f"fit weeks.csv -o {saved}")
+
+
 def test_failures_by_age_get_the_power_law_in_the_first_lines(run):
     growth = Path(__file__).parents[1] / "fixtures" / "inputs" / "grouped_growth.csv"
     parts = first_ten(run(f"fit {shlex.quote(str(growth))} --method power_law"))
