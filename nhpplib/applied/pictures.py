@@ -26,6 +26,7 @@ from ..plot.bins import (
 from ..plot.curves import cover_gaps, one_unit, rate, time_axis, wide_gaps
 from ..plot.fits import exponential_plot, fitted_counts
 from ..plot.style import COLORS
+from .forecast.history import month_step, on_months
 from .rounding import describe_length
 
 # The panel of the rate.
@@ -285,6 +286,8 @@ def _draw_fitted_means(ax: Axes, x: Any, rates: Floats) -> None:
 # The picture that a forecast's `plot` draws.
 # --------------------------------------------------------------------------------------------------
 
+_MONTHS_DIFFER = 0.1  # No month is so much longer or shorter than the mean.
+
 
 def draw_forecast(
     table: Any,
@@ -312,9 +315,13 @@ def draw_forecast(
             raise InputError("Give plot the events that the forecast was made from, or none.")
         steps = min(len(table), int(np.ceil((events.end - events.start) / width)))
         past = events.end - width * np.arange(steps + 1, -1, -1)
+        if clock and (months := month_step(events)) and abs(width / months - 1) < _MONTHS_DIFFER:
+            past = events.end - months * np.arange(steps + 1, -1, -1.0)
+            past[:-1] = on_months(past[:-1], clock)
 
         # Scaled to whole intervals, and to the number of systems that the forecast is for.
-        counts = per_time(observed_in(events, past), time_in(events, past)) * width * systems
+        rates = per_time(observed_in(events, past), time_in(events, past))
+        counts = rates * np.diff(past) * systems
         counts = counts[1:]  # The first bin takes all the earlier events too.
         past = past[1:]
         label = "Observed" if systems == 1 else f"Observed (as {systems:,} systems)"

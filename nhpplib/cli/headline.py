@@ -14,7 +14,8 @@ from .reading_flags import doubts_about
 _WIDTH = 100
 _INDENT = 11
 _NO_BREAK = "\N{NO-BREAK SPACE}"
-_ONE_LINE = ("Read", "Model")  # The other four parts may take two each, which makes ten lines.
+_FITS_BADLY = "It fits badly, so do not rely on these."
+_MOST_LINES = 10
 
 
 def headline(
@@ -35,6 +36,11 @@ def headline(
         "Verdict": f"{diagnosis.verdict}. {diagnosis.findings[0].split('. ')[0].rstrip('.')}.",
         "Next": _next_step(diagnosis, saved, arguments),
     }
+    if arguments.method is None and _hides_a_trend(comparison, parts["Power law"]):
+        parts["Next"] = (
+            "The model is flat, but the shape's limits exclude 1. If you expect the rate to rise "
+            "or fall with age, run this command again with --method power_law."
+        )
     if doubts:
         parts["Next"] = f"Settle the doubt first. {parts['Next']}"
     parts["Doubt"] = parts["Doubt"] or "none was found; see below for how the columns were read."
@@ -43,6 +49,8 @@ def headline(
 
 def lay_out(parts: dict[str, str]) -> str:
     """Return the headline in at most ten lines. What is cut off stands in full elsewhere."""
+    # Each part may take two lines, but six parts would then need twelve.
+    one_line = ("Read", "Model") if 2 * len(parts) > _MOST_LINES else ()
     lines = []
     for label, text in parts.items():
         # A command is to be copied, so it stays on one line.
@@ -52,7 +60,7 @@ def lay_out(parts: dict[str, str]) -> str:
             _WIDTH,
             initial_indent=f"{label}:".ljust(_INDENT),
             subsequent_indent=" " * _INDENT,
-            max_lines=1 if label in _ONE_LINE else 2,
+            max_lines=1 if label in one_line else 2,
             placeholder=" ...",
             break_on_hyphens=False,
         )
@@ -87,7 +95,7 @@ def _power_law(
     summary = fit.summary()
     shape = _with_limits(summary.parameters.loc["shape"])
     mtbf = _with_limits(summary.statistics.loc["mtbf"])
-    limits = "95% limits that let the systems differ" if fit.systems_differ else "95% limits"
+    limits = "95% limits that let systems differ in level" if fit.systems_differ else "95% limits"
 
     if method != "power_law":
         diagnosis = nh.diagnose(fit, events, rng=arguments.seed)
@@ -98,8 +106,16 @@ def _power_law(
     elif diagnosis.verdict == "not Poisson":
         check = "Its curve passes, but the events are not Poisson."
     else:
-        check = "It fits badly, so do not rely on these."
+        check = _FITS_BADLY
     return f"shape {shape}, MTBF at the end {mtbf}; {limits}. {check}"
+
+
+def _hides_a_trend(comparison: Any, power_law: str) -> bool:
+    """Tell whether a flat fit was chosen, as with few events, though the power law slopes."""
+    if not power_law or _FITS_BADLY in power_law or comparison.best.n_parameters > 1:
+        return False
+    shape = comparison.fits["power_law"].parameters.loc["shape"]
+    return not shape["low"] <= 1 <= shape["high"]
 
 
 def _with_limits(row: Any) -> str:

@@ -265,6 +265,15 @@ def test_the_first_ten_lines_give_the_reading_the_model_the_verdict_and_the_next
     assert parts["Next"].endswith("nhpplib simulate weeks.model.json -n 10")
 
 
+def test_a_flat_choice_beside_a_sloping_power_law_is_pointed_out(run):
+    # The NIST/SEMATECH handbook's growth test, whose shape is 0.54.
+    Path("growth.csv").write_text("hours\n5\n40\n43\n175\n389\n712\n747\n795\n1299\n1478\n")
+    parts = first_ten(run("fit growth.csv --end 1500"))
+    assert parts["Model"].startswith("constant") and "--method power_law" in parts["Next"]
+    Path("steady.csv").write_text("hours\n90\n170\n402\n555\n610\n871\n990\n1203\n1310\n1478\n")
+    assert "--method" not in first_ten(run("fit steady.csv --end 1500"))["Next"]
+
+
 def test_the_next_command_is_not_broken_across_lines(run):
     run("simulate weeks.json --seed 1 -o weeks.csv")
     saved = "a_model_with_a_name_that_is_rather_long.json"

@@ -469,4 +469,8 @@ def test_monthly_counts_are_forecast_in_calendar_months():
     starts = pd.DatetimeIndex(ahead.table()["start"])
     assert starts.tolist() == pd.date_range(starts[0], periods=12, freq="MS").tolist()
     assert ahead.table()["expected"].sum() == pytest.approx(ahead.total)
-    assert ahead.plot(events, ax=Figure().subplots()).has_data()
+
+    # The picture's past is in the same months.
+    drawn = {each.get_label(): each for each in ahead.plot(events, ax=Figure().subplots()).patches}
+    last_year = pd.read_csv(INPUTS / "month_first.csv")["calls"].tail(12).to_numpy()
+    assert drawn["Observed"].get_data().values == pytest.approx(last_year)

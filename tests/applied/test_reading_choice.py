@@ -349,3 +349,52 @@ def test_a_flag_in_a_warning_can_be_pasted(tmp_path, monkeypatch, capsys):
     main(["fit", "t.csv", "--periods", "none", "--method", "nothing"])
     flag = re.search(r"pass (--unique .*)\.\n", capsys.readouterr().err)[1]
     assert shlex.split(flag) == ["--unique", "Ann's, $1 (a)"]
+
+
+@pytest.mark.parametrize("spells", ["B,0,20,1|B,400,470,0", "B,15,20,1|B,20,470,0"])
+def test_spells_with_a_break_or_a_late_start_are_not_taken_as_watched_throughout(write, spells):
+    others = "".join(f"{name},0,10,1|{name},10,50,0|" for name in "ACDEFG")
+    path = write(f"id,start,stop,event|{others}{spells}")
+    with pytest.raises(InputError, match="without a break"):
+        nh.read_events(path)
+    with pytest.warns(UserWarning, match="without a break"):
+        nh.read_events(path, time="stop", by="id", status="event")
+
+    unbroken = write(f"id,start,stop,event|{others}B,0,20,1|B,20,470,0")
+    assert nh.read_events(unbroken).exposure.total == 6 * 50 + 470
+
+
+def test_a_total_among_the_sites_of_each_day_is_pointed_out():
+    days = pd.date_range("2024-01-01", periods=20, name="date")
+    sites = pd.DataFrame({"A": COUNTS[:20], "B": COUNTS[20:], "All": COUNTS[:20] + COUNTS[20:]})
+    table = sites.set_index(days).melt(var_name="site", value_name="calls", ignore_index=False)
+    with pytest.warns(UserWarning, match="sum of the others"):
+        nh.read_events(table)
+    assert nh.read_events(table, where="site!=All").times.size == COUNTS.sum()
+
+
+def test_a_running_total_that_begins_again_is_pointed_out():
+    months = pd.date_range("2022-01-01", periods=36, freq="MS")
+    calls = pd.Series(COUNTS[:36] + 1, months)
+    with pytest.warns(UserWarning, match="rises and begins again"):
+        nh.read_events(calls.groupby(months.year).cumsum().to_frame("so far"))
+    assert nh.read_events(calls.to_frame("so far")).times.size == calls.sum()
+
+
+@pytest.mark.parametrize("date", ["", "2024-03-13 "])
+def test_a_log_on_a_twelve_hour_clock_is_pointed_out(write, date):
+    def log(times):
+        return write("time|" + "|".join(date + time for time in times.split()))
+
+    with pytest.warns(UserWarning, match="12-hour clock"):
+        nh.read_events(log("09:10 11:40 12:30 01:15 04:20"))
+    assert nh.read_events(log("09:10 11:40 12:30 13:15 16:20")).times.size == 5
+
+
+def test_clock_times_of_several_days_in_a_row_are_pointed_out():
+    minutes = np.sort(np.random.default_rng(3).integers(9 * 60, 17 * 60, (4, 30))).ravel()
+    table = pd.DataFrame({"time": [f"{each // 60}:{each % 60:02}" for each in minutes]})
+    with pytest.warns(UserWarning, match="go back 3 time"):
+        nh.read_events(table)
+    assert nh.read_events(table, by=False).times.size == 120
+    assert nh.read_events(table.sample(frac=1, random_state=1)).times.size == 120

@@ -53,8 +53,10 @@ class Question(InputError):
     """A table has no one clear reading. The message has a line for each that is plausible."""
 
     def __init__(self, problem: str, offers: Sequence[Offer] = ()) -> None:
-        if offers:
-            problem += ". Choose a reading:" if len(offers) > 1 else ". To read it all the same:"
+        if len(offers) > 1:
+            problem += ". Choose a reading:"
+        elif offers:
+            problem += ". The nearest reading:" if offers[0].fault else ". To read it all the same:"
         super().__init__(problem)
         self.offers = offers
         self._source = "frame"

@@ -20,6 +20,9 @@ from .times import DAY_HOURS, DAY_MINUTES, Timeline, at_minutes, read_times
 TIMETABLE_SHARE = 0.75  # The share of steps that are the shortest one, in a full timetable.
 
 _FOUR_DIGITS = re.compile(rf"\d{{4}}(?:{CELL_END}\d{{4}})*+")  # In every cell of a block.
+TWELVE_HOURS = (
+    "the times go back after noon, as on a 12-hour clock. Add AM and PM, or write 13:00 for 1 PM."
+)
 _HALF_OF_DAY = re.compile(r"[ap]\.?m|noon|midnight", re.IGNORECASE)
 _ENOUGH_TIMES = 12  # So many numbers do not all end in 00 to 59 by chance.
 _LARGEST_DISORDER = 6  # In hours. Rows that go back by less may only be out of order.
@@ -94,19 +97,22 @@ def could_be_hhmm(numbers: np.ndarray) -> np.ndarray:
 def refuse_twelve_hours(
     starts: np.ndarray, ends: np.ndarray | None, day: float, column: Column
 ) -> None:
-    """Stop at intervals such as 11:00, 12:00, 1:00, whose afternoon would fall at night."""
+    """Stop at intervals whose afternoon would fall at night."""
     in_order = starts if ends is None else np.column_stack([starts, ends]).ravel()
+    if lacks_am_and_pm(in_order, day, column):
+        raise InputError(TWELVE_HOURS)
+
+
+def lacks_am_and_pm(in_order: np.ndarray, day: float, column: Column) -> bool:
+    """Tell whether times run as 11:00, 12:00, 1:00 do."""
     hours = np.round(in_order / day % 1 * DAY_HOURS, 6)
     on_the_dial = hours.min() >= 1 and hours.max() < 13
 
     # A new date may begin earlier than the first did.
     goes_back = (np.diff(hours) < -_LARGEST_DISORDER) & (hours[1:] < hours[0])
     goes_back &= np.diff(in_order) < 2 * day / 3
-    if on_the_dial and goes_back.any() and not any(map(_HALF_OF_DAY.search, column.blocks)):
-        raise InputError(
-            "the times go back after noon, as on a 12-hour clock. Add AM and PM, or write 13:00 "
-            "for 1 PM."
-        )
+    is_suspect = on_the_dial and goes_back.any()
+    return bool(is_suspect and not any(map(_HALF_OF_DAY.search, column.blocks)))
 
 
 def through_the_night(

@@ -12,9 +12,10 @@ from ....core.counts import Intervals, moved_with
 from ....core.errors import InputError
 from ....core.events import Events, as_overlaid, from_intervals, with_notes
 from ..cells.columns import doubt, leaving_out_bad
-from ..cells.intervals import Columns
+from ..cells.intervals import TWELVE_HOURS, Columns, lacks_am_and_pm
 from ..cells.times import Timeline
 from ..options import Options
+from ..readings.evidence import falls_only_to_restart
 from ..readings.listing import Reading
 from ..readings.weighing import late_objection
 from ..table.tables import Table, names_of
@@ -162,6 +163,7 @@ def _logged_events(
     timeline = rows.timeline
     interval = find_interval(rows, values, options, notes)
     starts, ends = find_windows(rows, values, given, interval.width, options, notes)
+    _check_order(rows, values, options, notes)
 
     # From one entry for each row to one for each event. A plain log needs no copy.
     owners = rows.owners
@@ -180,8 +182,6 @@ def _logged_events(
     # Put each system's events together.
     if rows.systems > 1:
         values = values[np.argsort(owners, kind="stable")]
-    elif timeline.kind != "stamp":
-        _note_restarts(values, notes)
     counts = np.bincount(owners, minlength=rows.systems)
     offsets = running_sum(counts)
     events = Events.from_flat(
@@ -200,15 +200,26 @@ def _add_up(rows: Rows, start: float) -> np.ndarray:
     return start + elapsed.to_numpy()
 
 
-def _note_restarts(values: np.ndarray, notes: list[str]) -> None:
-    """Point out that sorting may have pooled days or systems."""
+def _check_order(rows: Rows, values: np.ndarray, options: Options, notes: list[str]) -> None:
+    """Point out that sorting may put afternoons at night, or pool days or systems."""
+    kind = rows.timeline.kind
     steps = np.diff(values)
     falls = np.count_nonzero(steps < 0)
-    if 0 < falls < _NEWEST_FIRST_SHARE * steps.size:
-        notes.append(
-            f"The times go back {falls:,} time(s), and were sorted as one record. If they are of "
+    if not 0 < falls < _NEWEST_FIRST_SHARE * steps.size:
+        return
+
+    if kind != "number" and lacks_am_and_pm(values, rows.timeline.day, rows.source):
+        doubt(TWELVE_HOURS, notes)
+    elif kind != "stamp" and rows.systems == 1:
+        text = (
+            f"times go back {falls:,} time(s), and were sorted as one record. If they are of "
             "several days or systems, pass by=; if they are gaps between events, pass gaps=True."
         )
+        # Rows in no order may be of one day, but hardly rows that pass through it several times.
+        if kind == "clock" and options.by is None and falls_only_to_restart(values - values.min()):
+            doubt(f"the {text}", notes)
+        else:
+            notes.append(f"The {text}")
 
 
 def _describe_split(cycles: Events, period: float, timeline: Timeline) -> str:

@@ -171,7 +171,7 @@ def _even_spans(
     last = np.ceil((high - anchor) / step - _ON_EDGE)
     if last - first > _MOST_CELLS_PER_ROW * times.size:
         return None
-    grid = timeline.tidied(anchor + step * np.arange(first, last + 1))
+    grid = timeline.tidied(anchor + step * np.arange(first, last + 1)) + 0.0  # Not -0.
     cells = np.rint((times - times.min()) / step - first).astype(np.intp)
     notes.append(f"The counts are per {timeline.spell_length(step)}.")
     return Spans(grid[cells], grid[cells + 1], grid)

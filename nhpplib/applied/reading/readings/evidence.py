@@ -23,6 +23,7 @@ from ..table.tables import Preview, Table, mostly
 _FEWEST_TIMES = 5  # Fewer are often evenly spaced, or in no order, by chance.
 _FEWEST_NEIGHBOURS = 20  # A log with so many times one step apart would have some ties too.
 _FEWEST_RISES = 3
+_RISES_PER_RESTART = 10
 MOST_LABELS = 10  # In a column that may be a status.
 MOST_CHOICES = 12  # For one role. A table may have thousands of columns.
 _MOST_DIGITS = 9
@@ -304,6 +305,15 @@ def _rises_of(column: Preview, by: Preview | None) -> pd.Series:
 def never_falls(column: Preview, by: Preview | None = None, rises: int = 10) -> bool:
     """Tell whether a column rises so often without once falling, which counts rarely do."""
     return bool(np.count_nonzero(_rises_of(column, by)) >= rises)
+
+
+def falls_only_to_restart(numbers: np.ndarray) -> bool:
+    """Tell whether numbers rise in long runs and then begin again, as a year to date does."""
+    steps = np.diff(numbers)
+    falls = steps < 0
+    are_restarts = numbers[1:][falls] < numbers[:-1][falls] / 2
+    are_rare = np.count_nonzero(steps > 0) >= _RISES_PER_RESTART * falls.sum()
+    return bool(falls.any() and are_rare and are_restarts.all())
 
 
 def added_up_in(total: Preview, columns: list[Preview], by: Preview | None) -> Preview | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from ....core.errors import InputError
 from ..cells import vocabulary as known
 from ..cells.columns import quoted
-from ..cells.intervals import NUMBER_RANGE
+from ..cells.intervals import NUMBER_RANGE, preceding
 from ..cells.times import Timeline
 from ..options import Options
 from ..table.tables import Preview, Table, mostly, names_of, samples_of
@@ -20,6 +20,7 @@ from .evidence import (
     Evidence,
     added_up_in,
     could_be_counts,
+    falls_only_to_restart,
     is_quantity,
     never_falls,
     numbers_the_rows,
@@ -295,31 +296,41 @@ def _not_ages(reading: Reading, evidence: Evidence) -> Objection | None:
 
     if status is None or status.labels & known.START_LABELS:
         return None
-    first = evidence.times.min(initial=np.inf) if evidence.is_dated else 0
+    first = evidence.times.min(initial=np.inf)
     for column in reading.unread:
         is_date = column.has_dates() or column.kind == "stamp"
         if is_date != evidence.is_dated or not (is_date or column.mentions(known.START)):
             continue
         entries = evidence.at_rows(evidence.of(column))
-        earliest = pd.Series(entries).groupby(systems).min()
-        is_entry = entries == earliest[systems].to_numpy() if is_date else True
-        are_late = (earliest > first).mean() > _LATE_SHARE
-        if are_late and mostly(is_entry & (entries <= evidence.times)):
+        if is_date:
+            earliest = pd.Series(entries).groupby(systems).min()
+            is_entry = mostly(entries == earliest[systems].to_numpy())
+            are_late = is_entry and (earliest > first).mean() > _LATE_SHARE
+        else:  # A spell starts where its system's last one stopped.
+            are_late = (entries > np.nan_to_num(preceding(evidence.times, systems))).any()
+        if are_late and mostly(entries <= evidence.times):
             text = (
                 f"the systems enter at different times, by {quoted(column.name)}, but all are "
-                "taken to be watched from the start. Read their ages, or give each a row whose "
-                "status is 'start'"
+                "taken to be watched from the start, without a break. Read their ages, or give "
+                "each unbroken spell its own name and a row whose status is 'start'"
             )
             return Objection(text, "time", grave=True, lasting=True)
     return None
 
 
 def _unnamed_totals(reading: Reading, evidence: Evidence) -> Objection | None:
-    """Object to counts that never fall, under a name that does not say if they are added up."""
+    """Object to counts that keep rising, under a name that does not say if they are added up."""
     count = reading.roles.get("count")
     by = reading.roles.get("by")
-    if count is None or "status" in reading.roles or not never_falls(count, by):
+    if count is None or "status" in reading.roles:
         return None
+    if not never_falls(count, by):
+        text = (
+            f"{quoted(count.name)} rises and begins again, but each row is read as a count. If it "
+            "is a running total, such as a year to date, give its rises in a column instead"
+        )
+        restarts = not reading.are_totals and falls_only_to_restart(count.values)
+        return Objection(text, "count", lasting=True) if restarts else None
     is_settled = count.mentions(known.CUMULATIVE | {"total"}) or "total" in reading.roles
     if is_settled or added_up_in(count, reading.unread, by):
         return None
@@ -378,7 +389,7 @@ def _uncalculated(reading: Reading, evidence: Evidence) -> Objection | None:
 
 
 def _repeated_rows(reading: Reading, evidence: Evidence) -> Objection | None:
-    """Object if rows of counts are copies, or if one receipt or case fills several rows."""
+    """Object if rows of counts are copies or totals, or if one case fills several rows."""
     if "status" in reading.roles or reading.gaps:
         return None
     if "count" in reading.roles:
@@ -399,6 +410,15 @@ def _repeated_rows(reading: Reading, evidence: Evidence) -> Objection | None:
 def _copies(reading: Reading, evidence: Evidence) -> Objection | None:
     count = reading.roles["count"]
     rows = pd.DataFrame({"time": evidence.times, "count": evidence.numbers(count)})
+    at_each = rows.groupby("time")["count"].agg(["size", "max", "sum"])
+    at_each = at_each[(at_each["size"] > 2) & (at_each["max"] >= _LARGE_COUNT)]
+    if len(at_each) >= 3 and mostly((2 * at_each["max"] == at_each["sum"]).to_numpy()):
+        text = (
+            "at each time one row is the sum of the others, and all are added up. If it is their "
+            "total, leave it out with where="
+        )
+        return Objection(text, "where", lasting=True)
+
     copies = rows[rows.duplicated("time")]
     if rows.duplicated().sum() < len(copies) or (copies["count"] >= _LARGE_COUNT).sum() < 3:
         return None
