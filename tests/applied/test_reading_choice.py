@@ -398,3 +398,9 @@ def test_clock_times_of_several_days_in_a_row_are_pointed_out():
         nh.read_events(table)
     assert nh.read_events(table, by=False).times.size == 120
     assert nh.read_events(table.sample(frac=1, random_state=1)).times.size == 120
+
+
+def test_an_event_at_a_closing_time_of_midnight_stays_in_its_own_day(write):
+    path = write("time|2024-03-04 22:30|2024-03-05 00:00|2024-03-05 23:15")
+    days = nh.read_events(path, split="day", start="22:00", end="24:00", unit="h")
+    assert [list(day) for day in days] == [[22.5, 24], [23.25]]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.checks import check_choice
+from ...core.checks import as_generator, check_choice
 from ...core.clock import Clock
 from ...core.errors import InputError, InputTypeError
 from ...core.rounding import DIRECTIONS
@@ -89,7 +89,7 @@ class Options:
         if pd.api.types.is_list_like(self.spread) or self.spread is pd.NA:
             raise InputTypeError(f"spread must be True or one length of time, not {self.spread!r}.")
         if self.spread:
-            _check_seed(self.rng)
+            as_generator(self.rng)
 
         # Refuse an unknown unit or zone before a long file is read.
         clock = self.unit_clock("D")
@@ -105,12 +105,3 @@ def as_list(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _check_seed(rng: Any) -> None:
-    try:
-        np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be a whole number of at least 0, or a NumPy Generator, not {rng!r}."
-        ) from None

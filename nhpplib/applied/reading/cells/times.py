@@ -117,6 +117,8 @@ def read_times(
                 )
             given_unit = options.unit_clock("D") if options.unit else None
             return _undated(values, kind, given_unit, options)
+        if code == "excel" and options.counts_from_1904:
+            code = "excel 1904"
         local = _decode_dates(first, values, code, notes)
         offsets = np.full(local.size, 0 if "unix" in code else NO_OFFSET)  # Unix time is in UTC.
     else:
@@ -404,7 +406,6 @@ _RANGES = {
     "unix ms": (3e11, 5e12),
     "%Y%m%d%H%M%S": (19e12, 22e12),
 }
-_ORIGINS = {"excel": "excel", "unix": "unix", "unix ms": "unix"}  # The origin= for each code.
 
 # Dates in digits that only date_format= can tell apart, by their number of digits.
 _DIGIT_FORMATS = {
@@ -445,8 +446,6 @@ def _find_date_code(
         origin = str(options.origin).lower()
         if origin == "unix" and code == "unix ms":
             return code
-        if origin == "excel" and options.counts_from_1904:
-            return "excel 1904"
         return origin if origin in ("excel", "unix") else None
 
     is_named_date = not known.DATE.isdisjoint(known.words(column.name))
@@ -454,14 +453,14 @@ def _find_date_code(
         # A window in the file's own numbers says that they are not to be read as dates.
         if _is_of_size(options.start, middle) or _is_of_size(options.end, middle):
             return None
-        return "excel 1904" if code == "excel" and options.counts_from_1904 else code
+        return code
     if is_named_date:
         _refuse_digits(column, values, options)
 
     _refuse_likely_excel(column, values, options)
     is_far_from_zero = np.ptp(values) < middle / 4
-    if code in _ORIGINS and is_far_from_zero:
-        origin = _ORIGINS[code]
+    if code in _COUNTS and is_far_from_zero:
+        origin = code.removesuffix(" ms")
         notes.append(
             f"The times were kept as plain numbers; if they are {origin.title()} dates, pass "
             f"origin={origin!r}."

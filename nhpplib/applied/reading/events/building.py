@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ....core.arrays import running_sum
-from ....core.counts import Intervals, moved_with
+from ....core.counts import Intervals
 from ....core.errors import InputError
-from ....core.events import Events, as_overlaid, from_intervals, with_notes
+from ....core.events import Events, as_overlaid, from_intervals, with_notes, without_stretches
 from ..cells.columns import doubt, leaving_out_bad
 from ..cells.intervals import TWELVE_HOURS, Columns, lacks_am_and_pm
 from ..cells.times import Timeline
@@ -267,53 +267,34 @@ def into_shifts(events: Events, given: GivenWindow) -> Events:
     """Split into days, each timed from the midnight before it opens, and cut to its hours."""
     assert given.hours is not None and given.period is not None
     opening, closing = given.hours
-    days = _moved(events, -given.day_begins).split(given.period)
-    days = _moved(days, given.day_begins)
-    if days.intervals is not None:
-        return _counts_within(days, days.intervals, opening, closing, given.period)
-
-    # A partial day may miss the hours altogether.
     tolerance = 10.0**-_PHASE_DIGITS * given.period
-    meets_hours = (days.starts < closing - tolerance) & (days.ends > opening + tolerance)
-    days = days[meets_hours | (days.counts > 0)]
 
-    starts = np.maximum(days.starts, opening)
-    ends = np.minimum(days.ends, closing)
-    values = np.clip(days.values, opening, closing)
-    return Events.from_flat(
-        values, days.offsets, start=starts, end=ends, clock=days.clock, notes=days.notes
-    )
+    def from_midnight(times: np.ndarray) -> np.ndarray:
+        times = times + given.day_begins
+
+        # Rounding error must not leave a sliver of a window.
+        for limit in (opening, closing):
+            times[np.abs(times - limit) < tolerance] = limit
+        return times
+
+    days = _moved(events, lambda times: times - given.day_begins).split(given.period)
+    days = _moved(days, from_midnight, within=given.hours)
+    return without_stretches(days, np.array([[-np.inf, opening], [closing, np.inf]]))
 
 
-def _moved(events: Events, distance: float) -> Events:
-    """Add the same length to every time and limit."""
-    if not distance:
-        return events
-    values = events.values + distance
-    details = {"clock": events.clock, "notes": events.notes}
+def _moved(
+    events: Events, move: Callable[..., np.ndarray], within: tuple[float, float] = (-np.inf, np.inf)
+) -> Events:
+    """Move every time and limit in the same way, and keep single times `within` some hours."""
+    values = move(events.values)
     old = events.intervals
     if old is not None:
-        intervals = Intervals(old.owners, old.starts + distance, old.ends + distance, old.counts)
-        return from_intervals(intervals, values, **details)
+        intervals = Intervals(old.owners, move(old.starts), move(old.ends), old.counts)
+        return from_intervals(intervals, values, clock=events.clock, notes=events.notes)
 
-    starts = events.starts + distance
-    ends = events.ends + distance
+    values = values.clip(*within)
+    starts = move(events.starts)
+    ends = move(events.ends)
     return Events.from_flat(
         values, events.offsets, start=starts, end=ends, clock=events.clock, notes=events.notes
     )
-
-
-def _counts_within(
-    days: Events, old: Intervals, opening: float, closing: float, day: float
-) -> Events:
-    """Cut the intervals to the hours. Those that lie outside are empty, and are dropped."""
-    # What is left of an interval only through rounding error is no interval.
-    tolerance = 10.0**-_PHASE_DIGITS * day
-    starts = np.where(old.starts < opening + tolerance, opening, old.starts)
-    ends = np.where(old.ends > closing - tolerance, closing, old.ends)
-    kept = ends - starts > tolerance
-
-    _, owners = np.unique(old.owners[kept], return_inverse=True)
-    intervals = Intervals(owners, starts[kept], ends[kept], old.counts[kept])
-    values = moved_with(days.values, old, intervals)
-    return from_intervals(intervals, values, clock=days.clock)

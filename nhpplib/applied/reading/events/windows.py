@@ -36,8 +36,8 @@ class GivenWindow(NamedTuple):
 
     @property
     def day_begins(self) -> float:
-        """When a day begins: at midnight or, if its hours run past that, at the hour they open."""
-        if self.hours is None or self.period is None or self.hours[1] <= self.period:
+        """When a day begins: at midnight or, if its hours run up to that, at the hour they open."""
+        if self.hours is None or self.period is None or self.hours[1] < self.period:
             return 0.0
         opening, closing = self.hours
         hour = self.period / DAY_HOURS
