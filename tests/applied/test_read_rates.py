@@ -52,6 +52,7 @@ TABLES = [
     ("hours,avg arrivals per hour|22-2,4|2-3,2", {}, [22, 26, 27], [16, 2]),
     ("from,to,per_hour|22:00,06:00,2|06:00,07:00,5", {}, [22, 30, 31], [16, 5]),
     ("start,end,per_hour|8:00,8:59,6|9:00,9:59,3", {}, [8, 9, 10], [6, 3]),
+    ("start,end,per_hour|8:00,8:01,60|8:02,8:03,60", {"unit": "min"}, range(480, 484), [1, 0, 1]),
     ("hour,mean_calls,sd_calls|23,1.5,1|0,2,1|1,3,1", {}, [23, 24, 25, 26], [1.5, 2, 3]),
     ("hour_of_day,lambda|0,1.5|1,2", {}, [0, 1, 2], [1.5, 2]),
     ("hour_ending,mean_calls|9,1.5|10,2", {}, [8, 9, 10], [1.5, 2]),
@@ -97,6 +98,24 @@ def test_tables_with_dates(read, text, options):
     stamps = rate.clock.to_timestamps(rate.edges)
     assert list(stamps) == list(pd.date_range("2025-03-13 23:00", periods=3, freq="h"))
     assert_allclose(counts_of(rate), [2, 5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,end,count|2024-03-04,2024-03-10,70|2024-03-11,2024-03-17,14|2024-03-18,2024-03-24,7",
+        "week_ending,count|2024-03-10,70|2024-03-17,14|2024-03-24,7",
+    ],
+)
+def test_a_week_includes_its_last_date_as_it_does_for_counts(read, text):
+    mondays = list(pd.date_range("2024-03-04", periods=4, freq="7D"))
+    rate = read(text, holds="counts")
+    assert list(rate.clock.to_timestamps(rate.edges)) == mondays
+    assert_allclose(rate.rates, [10, 2, 1])
+
+    names, *rows = (row.split(",") for row in text.split("|"))
+    events = nh.read_events(pd.DataFrame(rows, columns=names))
+    assert list(events.clock.to_timestamps(events.intervals.ends)) == mondays[1:]
 
 
 def test_a_workbook(tmp_path):

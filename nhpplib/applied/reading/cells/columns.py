@@ -187,6 +187,8 @@ class Column:
     blocks: list[str]
     lines: np.ndarray
     zone: Any = None  # The time zone of a frame's column, whose cells are on its local clock.
+    kind: str = "text"  # What most cells hold; see `Preview.time_kind`.
+    hint: str = ""  # What the rest of the file shows of the decimal mark; see `Table`.
 
     @classmethod
     def of(cls, name: str, cells: Sequence[str], lines: np.ndarray | None = None) -> Column:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -31,45 +32,44 @@ Columns = dict[str, Column]  # By role.
 
 
 def read_row_times(
-    columns: Columns, kinds: dict[str, str], options: Options, hint: str, notes: list[str]
+    columns: Columns, options: Options, notes: list[str]
 ) -> tuple[Timeline, np.ndarray | None]:
     """Return each row's time, and the end of its interval if the row gives that.
 
     Beside the "time" there may be a "date", a "minute", a "half" of the day, and an "until".
-    `kinds` says what each of those columns holds.
     """
-    dates = [columns["date"]] if "date" in columns else []
-    date_kinds = [kinds["date"]] if dates else []
+    time = columns["time"]
+    date = columns.get("date")
 
-    if kinds["time"] == "range":
-        minutes = read_ranges(columns["time"])
-        days = read_times(dates, date_kinds, options, hint, notes) if dates else None
+    if time.kind == "range":
+        minutes = read_ranges(time)
+        days = None if date is None else read_times(date, options, notes)
         ends = at_minutes(days, minutes[:, 1], options).values
         return at_minutes(days, minutes[:, 0], options), ends
 
-    def read(column: Column, kind: str, notes: list[str]) -> Timeline:
-        if kind == "number" and not dates and _are_hhmm(column):
+    def read(column: Column, notes: list[str]) -> Timeline:
+        if date is not None:
+            return read_times(date, options, notes, time_of_day=column)
+        if column.kind == "number" and _are_hhmm(column):
             column = column.rewritten(lambda cell: f"{cell[:2]}:{cell[2:]}")
-            kind = "clock"
-        return read_times([*dates, column], [*date_kinds, kind], options, hint, notes)
+            column = replace(column, kind="clock")
+        return read_times(column, options, notes)
 
-    time = columns["time"]
-    kind = kinds["time"]
     if "minute" in columns:
         time = time.rewritten(two_digits).joined(columns["minute"].rewritten(two_digits), ":")
-        kind = "clock"
+        time = replace(time, kind="clock")
     if "half" in columns:
         time = time.joined(columns["half"])
-    starts = read(time, kind, notes)
+    starts = read(time, notes)
     if "until" not in columns:
         return starts, None
 
     # Put the ends on the clock of the starts.
-    until = read(columns["until"], kinds["until"], [])
+    until = read(columns["until"], [])
     ends = until.values
     if starts.clock is not None and until.clock is not None:
         ends = ends + starts.clock.to_numbers(until.clock.origin)
-    if dates:  # As in 23:00 to 0:00.
+    if date is not None:  # As in 23:00 to 0:00.
         ends = np.where(ends < starts.values, ends + starts.day, ends)
     return starts, ends
 
@@ -140,8 +140,12 @@ def through_the_night(
     return starts + moves, ends
 
 
-def with_last_tick(starts: np.ndarray, ends: np.ndarray, ticks: list[float]) -> np.ndarray:
-    """Carry ends such as 8:59 on to 9:00, if most lie one of the `ticks` before the next start."""
+def with_last_tick(starts: np.ndarray, ends: np.ndarray, day: float | None) -> np.ndarray:
+    """Close up intervals that include their last second, minute or day, as 8:00 to 8:59 does.
+
+    `day` is the length of a day. Without one, the numbers count whole steps, as weeks 1 to 4 do.
+    """
+    ticks = [1.0] if day is None else [day, day / DAY_MINUTES, day / DAY_SECONDS]
     gaps = following(starts) - ends
     gaps = gaps[~np.isnan(gaps)]
     for tick in ticks:

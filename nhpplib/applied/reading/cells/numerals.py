@@ -30,7 +30,7 @@ def marks_of(form: str) -> set[str]:
     return {mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(form)}
 
 
-def parse_numbers(column: Column, decimal: str | None, hint: str, notes: list[str]) -> np.ndarray:
+def parse_numbers(column: Column, decimal: str | None, notes: list[str]) -> np.ndarray:
     """Return a column's values, given the decimal mark or else the one the file hints at."""
     codes, forms = column.factorize(shapes=True)
 
@@ -41,7 +41,7 @@ def parse_numbers(column: Column, decimal: str | None, hint: str, notes: list[st
     is_number = fits_point | fits_comma
 
     if decimal is None:
-        decimal = _find_decimal(column, fits_point, fits_comma, matching(_HAS_MARK), hint)
+        decimal = _find_decimal(column, fits_point, fits_comma, matching(_HAS_MARK))
         if any("," in form and marks_of(form) for form in forms):
             role = "is the decimal mark" if decimal == "," else "separates thousands"
             notes.append(f"In column {quoted(column.name)} a comma {role}.")
@@ -61,7 +61,7 @@ def parse_numbers(column: Column, decimal: str | None, hint: str, notes: list[st
 
 
 def _find_decimal(
-    column: Column, fits_point: np.ndarray, fits_comma: np.ndarray, has_mark: np.ndarray, hint: str
+    column: Column, fits_point: np.ndarray, fits_comma: np.ndarray, has_mark: np.ndarray
 ) -> str:
     """Return the decimal mark under which more of the rows are numbers."""
     point_votes = np.count_nonzero(fits_point)
@@ -74,11 +74,12 @@ def _find_decimal(
     if point_votes > comma_votes or not ambiguous.any():
         return "."
     whole_numbers = int(np.count_nonzero(fits_both & ~has_mark))
-    return _break_tie(column, int(np.argmax(ambiguous)), whole_numbers, hint)
+    return _break_tie(column, int(np.argmax(ambiguous)), whole_numbers)
 
 
-def _break_tie(column: Column, row: int, whole_numbers: int, hint: str) -> str:
+def _break_tie(column: Column, row: int, whole_numbers: int) -> str:
     """Choose the decimal mark when every mark has three digits after it, as in 1,234."""
+    hint = column.hint
     example = column.cell(row)
     mark = "," if "," in example else "."
 

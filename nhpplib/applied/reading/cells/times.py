@@ -90,13 +90,11 @@ class Timeline:
 
 
 def read_times(
-    columns: list[Column], kinds: list[str], options: Options, hint: str, notes: list[str]
+    first: Column, options: Options, notes: list[str], time_of_day: Column | None = None
 ) -> Timeline:
-    """Read one time column, or a date column and a time-of-day column."""
-    first = columns[0]
-    has_time_column = len(columns) > 1
-    kind = kinds[0]
-    if kind in ("text", "empty"):
+    """Read one column of times, or one of dates with their `time_of_day`."""
+    kind = first.kind
+    if kind in ("text", "range", "empty"):
         kind = _kind_without_text(first, options)
 
     if kind == "clock":
@@ -107,10 +105,10 @@ def read_times(
         return _undated(values, kind, unit_clock, options)
 
     if kind == "number":
-        values = parse_numbers(first, options.decimal, hint, notes)
+        values = parse_numbers(first, options.decimal, notes)
         code = _find_date_code(first, values, options, notes)
         if code is None:
-            if has_time_column:
+            if time_of_day is not None:
                 raise InputError(
                     f"column {quoted(first.name)} does not hold dates in a known form; "
                     "date_format= can say how they are written."
@@ -126,16 +124,16 @@ def read_times(
             raise InputError("origin= dates plain numbers, and these times are dates already.")
         local, offsets = parse_stamps(first, options.dayfirst, notes)
 
-    if has_time_column:
+    if time_of_day is not None:
         first.refuse(local % DAY != 0, "has a time of day, though another column gives that")
-        local += _time_of_day(columns[1], kinds[1], local, options, hint, notes)
+        local += _time_of_day(time_of_day, local, options, notes)
     zone = to_local_time(first, local, offsets, options.zone or first.zone, notes)
     return _dated(local, zone, options)
 
 
-def read_moments(column: Column, kind: str, options: Options, hint: str) -> tuple[np.ndarray, Any]:
+def read_moments(column: Column, options: Options) -> tuple[np.ndarray, Any]:
     """Return a column of dates as microseconds since 1970 on the local clock, and its zone."""
-    timeline = read_times([column], [kind], replace(options, unit="s"), hint, [])
+    timeline = read_times(column, replace(options, unit="s"), [])
     if timeline.clock is None:
         raise InputError(f"column {quoted(column.name)} holds numbers, not dates.")
     origin = np.datetime64(timeline.clock.origin, "us").astype(np.int64)
@@ -165,7 +163,7 @@ def as_time(
     dayfirst = options.dayfirst if options else None
     try:
         if kind == "number":
-            numbers = parse_numbers(column, decimal or ".", "", [])
+            numbers = parse_numbers(column, decimal or ".", [])
             return float(numbers[0])
         if kind == "clock" and unit_clock is not None:
             since_midnight = parse_clock_times(column)
@@ -239,11 +237,11 @@ def _undated(values: np.ndarray, kind: str, unit_clock: Clock | None, options: O
 
 
 def _time_of_day(
-    column: Column, kind: str, dates: np.ndarray, options: Options, hint: str, notes: list[str]
+    column: Column, dates: np.ndarray, options: Options, notes: list[str]
 ) -> np.ndarray:
     """Return the microseconds since midnight that the column beside a date gives."""
-    if kind == "number":
-        values = parse_numbers(column, options.decimal, hint, notes)
+    if column.kind == "number":
+        values = parse_numbers(column, options.decimal, notes)
         times = _decode_times_of_day(column, values, notes)
     else:
         times = parse_clock_times(column)

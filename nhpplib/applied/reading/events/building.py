@@ -49,7 +49,7 @@ def build_events(table: Table, reading: Reading, options: Options, notes: list[s
     if reading.grid is not None:
         cells = load_grid(table, reading.grid, options, notes)
         options = with_grid_hours(cells, options)
-        parse = partial(parse_grid, hint=table.hint, options=options)
+        parse = partial(parse_grid, options=options)
         events = _arrange_good_rows(cells, parse, options, notes)
         return events if "date" in cells else as_overlaid(events)
 
@@ -57,17 +57,16 @@ def build_events(table: Table, reading: Reading, options: Options, notes: list[s
         raise InputError("end_label= needs status=, the column that holds the label.")
     notes.append(_describe(reading, table))
 
-    wanted = [column.position for column in reading.columns]
-    loaded = table.load(wanted, skip_bad=options.skip_bad)
-    lists = [loaded[column.position] for column in reading.lists]
-    columns = {role: loaded[column.position] for role, column in reading.roles.items()}
+    loaded = table.load(reading.columns, skip_bad=options.skip_bad)
+    lists = [loaded[column] for column in reading.lists]
+    columns = {role: loaded[column] for role, column in reading.roles.items()}
     if reading.layout == "lines":
         columns = stack_lines(lists, have_ends=options.status is None, notes=notes)
     elif reading.layout == "columns":
         columns = stack_columns(lists)
 
     def parse_and_check(columns: Columns, notes: list[str]) -> Rows:
-        rows = parse_rows(reading, columns, table.hint, options, notes)
+        rows = parse_rows(reading, columns, options, notes)
         if late := late_objection(reading, rows.timeline):
             doubt(f"{late.text}.", notes)
         return rows

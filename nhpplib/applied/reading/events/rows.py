@@ -2,7 +2,6 @@
 
 import operator
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
@@ -11,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ....core.checks import check_memory
-from ....core.clock import DAY_SECONDS
 from ....core.errors import InputError
 from ..bytes.decoding import MAX_ROWS, too_large
 from ..cells import vocabulary as known
@@ -79,17 +77,10 @@ class Rows:
         return self.counts is not None and bool((self.marks == EVENT).all())
 
 
-def parse_rows(
-    reading: Reading, columns: Columns, hint: str, options: Options, notes: list[str]
-) -> Rows:
+def parse_rows(reading: Reading, columns: Columns, options: Options, notes: list[str]) -> Rows:
     """Read the time, the system, the status and the count of every row."""
     source = columns["time"]
-    kinds = {role: column.time_kind for role, column in reading.roles.items()}
-    if reading.lists:
-        filled = Counter(column.kind for column in reading.lists if column.kind != "empty")
-        kinds["time"] = filled.most_common(1)[0][0] if filled else "empty"
-
-    timeline, ends = read_row_times(columns, kinds, options, hint, notes)
+    timeline, ends = read_row_times(columns, options, notes)
     if ends is None and not reading.gaps:
         timeline = undisguised(timeline, source, options, notes)
     size = timeline.values.size
@@ -127,21 +118,17 @@ def _as_intervals(
     are_hours = (
         reading.time[0].mentions(known.HOUR) and 0 <= starts.min() <= starts.max() <= DAY_HOURS
     )
-    ticks = [1.0]
-    if timeline.kind != "number" or are_hours:
-        day = DAY_HOURS if timeline.kind == "number" else timeline.day
-        refuse_twelve_hours(starts, ends, day, rows.source)
+    day = None if timeline.kind == "number" else timeline.day
+    if day or are_hours:
+        refuse_twelve_hours(starts, ends, day or DAY_HOURS, rows.source)
 
         # A window that was given says by itself whether the night is passed.
         has_window = options.start is not None or options.end is not None
         if timeline.kind != "stamp" and (ends is not None or not has_window):
-            starts, ends = through_the_night(starts, ends, day, notes)
-        if timeline.kind != "number":
-            ticks = [day, day / DAY_MINUTES, day / DAY_SECONDS]
+            starts, ends = through_the_night(starts, ends, day or DAY_HOURS, notes)
 
-    # In 8:00 to 8:59, or 1 March to 7 March, the last minute or day belongs to the interval.
     if ends is not None and "until" in reading.roles:
-        ends = with_last_tick(starts, ends, ticks)
+        ends = with_last_tick(starts, ends, day)
     return replace(rows, timeline=replace(timeline, values=starts), counting=Counting(ends))
 
 
@@ -311,7 +298,8 @@ def _read_counts(
     column: Column, decimal: str | None, notes: list[str], *, are_totals: bool = False
 ) -> np.ndarray:
     """Return a column's whole numbers. If many are not whole, they are means and not slips."""
-    counts = parse_numbers(column, decimal, "", notes)
+    # Counts have no decimals, whatever mark the other columns use.
+    counts = parse_numbers(replace(column, hint=""), decimal, notes)
     fractional = counts % 1 != 0
     if fractional.sum() >= max(_FRACTIONAL_SHARE * counts.size, _FEWEST_FRACTIONS):
         if decimal is None and column.marks(GROUPED_NUMBER.fullmatch).all():

@@ -1,6 +1,7 @@
 """Stack lists of times, or a sheet of days by hours, so that each value has a row of its own."""
 
 import operator
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -27,9 +28,16 @@ def stack_columns(columns: list[Column]) -> dict[str, Column]:
     name = " / ".join(column.name for column in filled)
     lines = np.concatenate([column.lines for column in filled])
     return {
-        "time": Column(name, time_blocks, lines),
+        "time": _like(columns, Column(name, time_blocks, lines)),
         "place": Column("", list(filter(None, places)), lines),
     }
+
+
+def _like(lists: list[Column], times: Column) -> Column:
+    """Give stacked times the kind that most of their lists have."""
+    kinds = Counter(column.kind for column in lists if column.kind not in ("empty", "range"))
+    kind = max(kinds, key=kinds.__getitem__, default="text")
+    return replace(times, kind=kind, hint=lists[0].hint)
 
 
 def _without_padding(column: Column) -> Column:
@@ -56,7 +64,7 @@ def stack_lines(columns: list[Column], *, have_ends: bool, notes: list[str]) -> 
         return Column.of(name, cells, np.array(lines))
 
     stacked = {
-        "time": column_of("times", times),
+        "time": _like(columns, column_of("times", times)),
         "by": column_of("lines", [f"line {line}" for line in lines]),
     }
     if have_ends:
@@ -82,14 +90,13 @@ def load_grid(table: Table, sheet: Grid, options: Options, notes: list[str]) -> 
     sides = {"hours": sheet.hours, "date": sheet.date, "by": sheet.by}
     used = [*sheet.counts, *filter(None, sides.values())]
     unused = [column for column in table.columns if column not in used]
-    positions = [column.position for column in used]
-    loaded = table.load(positions, skip_bad=options.skip_bad)
+    loaded = table.load(used, skip_bad=options.skip_bad)
     notes.append(_describe(sheet, unused))
 
     # Without a header, the first row holds the labels. Lay the columns of counts end to end.
     first = 0 if table.has_header else 1
-    cells = {column: loaded[column.position].cells()[first:] for column in used}
-    lines = loaded[positions[0]].lines[first:]
+    cells = {column: loaded[column].cells()[first:] for column in used}
+    lines = loaded[used[0]].lines[first:]
     across = len(sheet.counts)
     stacked = {"count": [cell for column in sheet.counts for cell in cells[column]]}
 
@@ -178,7 +185,7 @@ def _without_blanks(columns: dict[str, Column], notes: list[str]) -> dict[str, C
     return {role: column.where(~blank) for role, column in columns.items()}
 
 
-def parse_grid(columns: dict[str, Column], hint: str, options: Options, notes: list[str]) -> Rows:
+def parse_grid(columns: dict[str, Column], options: Options, notes: list[str]) -> Rows:
     """Read the cells that `load_grid` laid out."""
     source = columns["count"]
     starts = np.array(columns["from"].cells(), float)
@@ -186,7 +193,7 @@ def parse_grid(columns: dict[str, Column], hint: str, options: Options, notes: l
 
     dates = None
     if "date" in columns:
-        dates = read_times([columns["date"]], ["text"], options, hint, notes)
+        dates = read_times(columns["date"], options, notes)
     timeline = at_minutes(dates, starts, options)
     until = at_minutes(dates, ends, options).values
 

@@ -32,8 +32,7 @@ from .values import unit_in
 UNITS = ("s", "min", "h", "D", "W")
 _MILLISECOND = 1000  # In microseconds.
 _SAME = 1e-6  # A difference of this share of an interval is rounding error.
-_LAST_TICKS = (1, 60)  # In seconds: an hour may be written to end at 8:59:59 or at 8:59.
-_FEWEST_TICKS = 4
+_LARGEST_TICK = 0.251  # Of an interval: a quarter, with room for rounding error.
 _ON_CLOCK = re.compile(r"\d\d?\.[0-5]\d\b|0\d{3}\b")
 
 EVENTS_ROUTE = "Read recorded events or counts with read_events, or run `nhpplib fit FILE`."
@@ -76,7 +75,7 @@ def read_limits(
     """Return the start and the end of each row, in the table's order."""
     given = [limits.slot] if limits.slot else [each for each in (limits.start, limits.end) if each]
     times = _read(table, given or limits.used()[:1], options, notes)
-    column = table.column(limits.used()[0].position)
+    column = table.column(limits.used()[0])
 
     # Lengths are no times of day, and Simio's "start_hours" count from the first step.
     if not given or (given[0].words == ["start", "hours"] and given[0].kind == "number"):
@@ -88,7 +87,9 @@ def read_limits(
         )
         times = replace(times, starts=starts, ends=ends)
     if limits.date:
-        times = _dated(times, table.column(limits.date.position), options, notes)
+        times = _dated(times, table.column(limits.date), options, notes)
+    if limits.end and given == [limits.end] and limits.end.kind == "date":
+        times = replace(times, starts=times.starts + 1)  # A week ending on Sunday includes it.
 
     start = _given(options.start, "start", times, options)
     end = _given(options.end, "end", times, options)
@@ -97,7 +98,7 @@ def read_limits(
         edges = (start or 0.0) + running_sum(starts)
         starts, ends = edges[:-1], edges[1:]
     elif times.ends is not None:
-        ends = with_last_tick(starts, times.ends, _ticks(times, times.ends - starts))
+        ends = _closed_up(times, times.ends)
     elif limits.length:
         lengths = _lengths(_read(table, [limits.length], options, notes), times)
         starts, ends = (starts, starts + lengths) if limits.start else (starts - lengths, starts)
@@ -128,20 +129,19 @@ def read_limits(
 def _read(table: HeldTable, given: list[Preview], options: Options, notes: list[str]) -> Times:
     """Read one or two columns as `read_events` would: dates in days, and clock times in hours."""
     previews = dict(zip(("time", "until"), given, strict=False))
-    columns = {role: table.column(column.position) for role, column in previews.items()}
-    kinds = {role: column.time_kind for role, column in previews.items()}
+    columns = {role: table.column(column) for role, column in previews.items()}
 
     # "0-15" is a range of numbers, but "8.30-9.00" and "0800-0830" are on the clock.
     first = columns["time"]
     if not _ON_CLOCK.match(min(given[0].cells)) and first.marks(NUMBER_RANGE.fullmatch).all():
+        first = replace(first, kind="number")
         columns["time"] = first.rewritten(partial(NUMBER_RANGE.sub, r"\1"))
         columns["until"] = first.rewritten(partial(NUMBER_RANGE.sub, r"\2"))
-        kinds = dict.fromkeys(columns, "number")
 
     own = Options(unit="h", dayfirst=options.dayfirst, decimal=options.decimal)
     if given[0].kind in ("date", "stamp"):
         own = replace(own, unit="D", zone=options.zone)
-    timeline, ends = read_row_times(columns, kinds, own, table.hint, notes)
+    timeline, ends = read_row_times(columns, own, notes)
     starts = timeline.values
     if timeline.kind != "number":
         clock = timeline.clock
@@ -159,10 +159,13 @@ def _read(table: HeldTable, given: list[Preview], options: Options, notes: list[
     return Times(starts, ends, units.pop(), False, bool(of_day), None)
 
 
-def _ticks(times: Times, widths: Floats) -> list[float]:
-    """Return what an end such as 8:59 may lack. In a short interval, that is a real gap."""
-    ticks = [tick / times.seconds for tick in _LAST_TICKS if times.seconds and not times.bare]
-    return [tick for tick in ticks if _FEWEST_TICKS * tick <= widths.min() * (1 + _SAME)]
+def _closed_up(times: Times, ends: Floats) -> Floats:
+    """Carry ends such as 8:59 on to the next start. After a short interval, that gap is real."""
+    if times.bare or not times.seconds:
+        return ends
+    closed = with_last_tick(times.starts, ends, DAY_SECONDS / times.seconds)
+    most = (ends - times.starts).min() * _LARGEST_TICK
+    return closed if closed[0] - ends[0] <= most else ends
 
 
 def _lengths(lengths: Times, times: Times) -> Floats:
@@ -179,7 +182,7 @@ def _lengths(lengths: Times, times: Times) -> Floats:
 
 def _dated(times: Times, column: Column, options: Options, notes: list[str]) -> Times:
     """Give undated limits the clock that a column of dates or timestamps shows."""
-    local, zone = read_moments(column, "stamp", replace(options, origin=None), "")
+    local, zone = read_moments(column, replace(options, origin=None))
 
     # A date and a time of day add up.
     days, since_midnight = np.divmod(local, DAY_SECONDS * SECOND)

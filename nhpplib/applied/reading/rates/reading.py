@@ -166,7 +166,7 @@ def rates_in(table: HeldTable, choices: Choices, options: Options, notes: list[s
     is_open = options.start is None and options.end is None
     if is_open and totals and totals[0].values[0] == 0 and limits.used() == [limits.start]:
         options = replace(options, start=limits.used()[0].cells[0])
-        table = table.with_rows(np.arange(len(table.column(totals[0].position))) > 0)
+        table = table.with_rows(np.arange(len(table.column(totals[0]))) > 0)
         limits = Limits(end=limits.start)
 
     # A log of events has times and numbers too, so uneven times need a name such as "mean".
@@ -244,8 +244,8 @@ def _counts(
                 raise
             raise InputError(f"several columns could hold the values; {which}") from None
 
-        cells = table.column(column.position)
-        values = read_values(cells, meaning.kind, options.decimal, table.hint, notes)
+        cells = table.column(column)
+        values = read_values(cells, meaning.kind, options.decimal, notes)
         readings.append(as_counts(values, meaning, widths, times.seconds))
         notes.append(f"Column {names_of([column])} was read as {describe_meaning(meaning)}.")
 

@@ -159,13 +159,11 @@ def settle(
     )
 
 
-def read_values(
-    column: Column, kind: str | None, decimal: str | None, hint: str, notes: list[str]
-) -> Floats:
+def read_values(column: Column, kind: str | None, decimal: str | None, notes: list[str]) -> Floats:
     """Return a column's numbers. Only a gap may be infinite, and only a gap may not be zero."""
     infinite = column.marks(_INFINITE.fullmatch)
     values = np.full(len(column), np.inf)
-    values[~infinite] = parse_numbers(column.where(~infinite), decimal, hint, notes)
+    values[~infinite] = parse_numbers(column.where(~infinite), decimal, notes)
 
     column.refuse(values < 0, "is negative")
     if kind == "gaps":

@@ -65,12 +65,13 @@ class Evidence:
         self.times = np.empty(0)
         self._rows = np.empty(0, int)
 
-        kinds = {role: column.time_kind for role, column in time.items()}
-        columns = {role: Column.of(each.name, each.cells) for role, each in time.items()}
+        columns = {
+            role: table.typed(each, Column.of(each.name, each.cells)) for role, each in time.items()
+        }
 
         def read(good: np.ndarray) -> Timeline:
             kept = {role: column.where(good) for role, column in columns.items()}
-            timeline, _ = read_row_times(kept, kinds, trial, table.hint, [])
+            timeline, _ = read_row_times(kept, trial, [])
             return undisguised(timeline, kept["time"], trial, [])
 
         # If the day and the month could be either way round, either order shows enough.

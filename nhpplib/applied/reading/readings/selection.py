@@ -32,8 +32,8 @@ def rows_where(table: HeldTable, options: Options, notes: list[str]) -> HeldTabl
     for text in as_list(options.where):
         condition = _parse_condition(text)
         preview = find_column(table, condition.name, "where")
-        column = table.column(preview.position)
-        meets = _rows_meeting(condition, column, preview.kind, table.hint, options, notes)
+        column = table.column(preview)
+        meets = _rows_meeting(condition, column, options, notes)
         notes.append(f"where={text!r} left out {np.sum(~meets):,} of {meets.size:,} rows.")
         table = table.with_rows(meets)
 
@@ -68,13 +68,13 @@ def unique_rows(table: HeldTable, options: Options, notes: list[str]) -> HeldTab
     spent -= _still_needed(table, options)
     timeline, good = leaving_out_bad(
         lambda rows: _times(table.with_rows(rows).without_columns(spent), options),
-        table.column(keys[0].position).lines,
+        table.column(keys[0]).lines,
         options.skip_bad,
         notes,
     )
     table = table.with_rows(good)
 
-    groups, unnamed = _groups([table.column(key.position) for key in keys])
+    groups, unnamed = _groups([table.column(key) for key in keys])
     times = pd.Series(timeline.values).groupby(groups)
     keep = np.zeros(groups.size, bool)
     keep[times.idxmin().to_numpy(int)] = True
@@ -110,9 +110,8 @@ def _times(table: HeldTable, options: Options) -> Timeline:
         raise InputError("unique= needs one time in each row, and not gaps; name it with time=.")
 
     time = reading.evidence.time
-    columns = {role: table.column(column.position) for role, column in time.items()}
-    kinds = {role: column.time_kind for role, column in time.items()}
-    return read_row_times(columns, kinds, options, table.hint, [])[0]
+    columns = {role: table.column(column) for role, column in time.items()}
+    return read_row_times(columns, options, [])[0]
 
 
 def _groups(keys: list[Column]) -> tuple[np.ndarray, int]:
@@ -171,18 +170,18 @@ def _unquoted(text: str) -> str:
 
 
 def _rows_meeting(
-    condition: Condition, column: Column, kind: str, hint: str, options: Options, notes: list[str]
+    condition: Condition, column: Column, options: Options, notes: list[str]
 ) -> np.ndarray:
-    """Return a mask of the rows that meet a condition, given the `kind` of their cells."""
-    if kind in ("date", "stamp"):
+    """Return a mask of the rows that meet a condition."""
+    if column.kind in ("date", "stamp"):
         condition = replace(condition, value=in_iso(condition.value, options))
-    if kind == "stamp" and kind_of(condition.value) == "date":
+    if column.kind == "stamp" and kind_of(condition.value) == "date":
         notes.append(f"In where={condition.text!r}, the date means the midnight that begins it.")
 
     if condition.sign in _ORDERS:
-        meets = _in_order(condition, column, kind, hint, options, notes)
+        meets = _in_order(condition, column, options, notes)
     else:
-        meets = _equal(condition, column, kind, hint, options, notes)
+        meets = _equal(condition, column, options, notes)
         if not meets.any():
             _report_unknown_value(condition, column, notes)
         if condition.sign == "!=":
@@ -193,9 +192,7 @@ def _rows_meeting(
     return meets
 
 
-def _equal(
-    condition: Condition, column: Column, kind: str, hint: str, options: Options, notes: list[str]
-) -> np.ndarray:
+def _equal(condition: Condition, column: Column, options: Options, notes: list[str]) -> np.ndarray:
     """Match text in any letter case, and numbers and dates by their value."""
     value = condition.value
     equal = column.marks(lambda cell: cell.casefold() == value.casefold())
@@ -206,18 +203,18 @@ def _equal(
         )
 
     is_long_number = value.isdecimal() and len(value) > _EXACT_DIGITS
-    if _are_comparable(kind, kind_of(value)) and not is_long_number:
-        readable = column.marks(lambda cell: kind_of(cell) in _LIKE[kind])
-        numbers, number = _as_numbers(condition, column.where(readable), kind, hint, options)
+    if _are_comparable(column.kind, kind_of(value)) and not is_long_number:
+        readable = column.marks(lambda cell: kind_of(cell) in _LIKE[column.kind])
+        numbers, number = _as_numbers(condition, column.where(readable), options)
         equal[readable] |= numbers == number
     return equal
 
 
 def _in_order(
-    condition: Condition, column: Column, kind: str, hint: str, options: Options, notes: list[str]
+    condition: Condition, column: Column, options: Options, notes: list[str]
 ) -> np.ndarray:
     """Compare numbers, clock times or dates. A missing value meets no such condition."""
-    if not _are_comparable(kind, kind_of(condition.value)):
+    if not _are_comparable(column.kind, kind_of(condition.value)):
         raise InputError(
             f"where={condition.text!r} needs numbers, clock times or dates on both sides; "
             f"{_values_of(column)}."
@@ -229,7 +226,7 @@ def _in_order(
 
     compared = column.where(filled)
     (numbers, number), good = leaving_out_bad(
-        lambda rows: _as_numbers(condition, compared.where(rows), kind, hint, options),
+        lambda rows: _as_numbers(condition, compared.where(rows), options),
         compared.lines,
         options.skip_bad,
         notes,
@@ -245,22 +242,21 @@ def _are_comparable(kind: str, value_kind: str) -> bool:
     return value_kind in _LIKE.get(kind, ()) or (kind == "number" and is_date)
 
 
-def _as_numbers(
-    condition: Condition, column: Column, kind: str, hint: str, options: Options
-) -> tuple[np.ndarray, float]:
+def _as_numbers(condition: Condition, column: Column, options: Options) -> tuple[np.ndarray, float]:
     """Return a column's cells and the condition's value on one scale."""
     value_kind = kind_of(condition.value)
 
-    def read(cells: Column, kind: str, zone: Any) -> tuple[np.ndarray, Any]:
+    def read(cells: Column, zone: Any) -> tuple[np.ndarray, Any]:
         if value_kind == "number":
-            return parse_numbers(cells, options.decimal, hint, []), None
+            return parse_numbers(cells, options.decimal, []), None
         if value_kind == "clock":
             return parse_clock_times(cells), None
-        return read_moments(cells, kind, replace(options, zone=zone), hint)
+        return read_moments(cells, replace(options, zone=zone))
 
-    numbers, zone = read(column, kind, options.zone)
+    numbers, zone = read(column, options.zone)
+    value = replace(Column.of("where", [condition.value]), kind=value_kind, hint=column.hint)
     try:
-        (number,), _ = read(Column.of("where", [condition.value]), value_kind, zone)
+        (number,), _ = read(value, zone)
         return numbers, number
     except InputError:  # Its message speaks of a line of the file.
         raise InputError(

@@ -72,7 +72,7 @@ def apply_date_format(table: HeldTable, options: Options, notes: list[str]) -> H
                 f"{quoted(column.heading)} is a date, but was taken for the name of a column; "
                 "if the table has no names, pass header_line=0."
             )
-        rewritten = table.column(column.position).rewritten(partial(_rewrite, form=part))
+        rewritten = table.column(column).rewritten(partial(_rewrite, form=part))
         table = table.with_column(column.position, rewritten)
         notes.append(f"Column {quoted(column.name)} was read as {part}.")
     return table
@@ -222,7 +222,7 @@ def join_date_parts(table: Table, options: Options) -> tuple[Table, Options]:
         return table, options
 
     held = hold(table, skip_bad=options.skip_bad)
-    columns = {part: held.column(column.position) for part, column in parts.items()}
+    columns = {part: held.column(column) for part, column in parts.items()}
     year = parts["year"].position
     held = held.with_column(year, replace(_joined(columns), name=heading))
     return held.without_columns(positions - needed - {year}), options

@@ -150,7 +150,7 @@ class _StreamedTable(Table):
             self._notes.append(f"Skipped the text above the table ({on_lines(skipped)}).")
         return names, first
 
-    def load(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
+    def cells_at(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
         """Read the columns at the wanted positions to the end of the file."""
         width = len(self.columns)
         packed: dict[int, list[str]] = {position: [] for position in wanted}
@@ -550,7 +550,7 @@ def _sums_up(column: Column, index: int, summaries: list[Callable[[np.ndarray], 
             values = parse_clock_times(so_far)
             last_place = float(MINUTE if cell.count(":") == 1 else SECOND)
         elif kind == "number":
-            values = parse_numbers(so_far, None, "", [])
+            values = parse_numbers(so_far, None, [])
             decimals = _DECIMALS.search(cell)
             last_place = 10.0 ** -len(decimals[1]) if decimals else 1.0
         else:

@@ -6,7 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -169,8 +169,17 @@ class Table(ABC):
         """The columns that hold anything."""
         return [column for column in self.columns if column.kind != "empty"]
 
+    def load(self, wanted: list[Preview], *, skip_bad: bool) -> dict[Preview, Column]:
+        """Read some columns to the end of the table."""
+        loaded = self.cells_at([preview.position for preview in wanted], skip_bad=skip_bad)
+        return {preview: self.typed(preview, loaded[preview.position]) for preview in wanted}
+
+    def typed(self, preview: Preview, column: Column) -> Column:
+        """Return a column's cells with what the parsers must know of them."""
+        return replace(column, kind=preview.time_kind, hint=self.hint)
+
     @abstractmethod
-    def load(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
+    def cells_at(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
         """Read the columns at the wanted positions to the end of the table."""
 
 
@@ -201,13 +210,13 @@ class HeldTable(Table):
             first_cells = fetch(in_sample).cells()
             self.columns.append(Preview(position, headings[position], first_cells))
 
-    def load(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
+    def cells_at(self, wanted: list[int], *, skip_bad: bool) -> dict[int, Column]:
         """Return the columns at the wanted positions."""
-        return {position: self.column(position) for position in wanted}
+        return {position: self._fetchers[position](self._kept) for position in wanted}
 
-    def column(self, position: int) -> Column:
-        """Return the column at a position."""
-        return self._fetchers[position](self._kept)
+    def column(self, preview: Preview) -> Column:
+        """Return one column in full."""
+        return self.typed(preview, self._fetchers[preview.position](self._kept))
 
     def with_rows(self, keep: np.ndarray) -> HeldTable:
         """Return the table of those of its rows that a mask selects."""
@@ -236,7 +245,7 @@ def hold(table: Table, *, skip_bad: bool) -> HeldTable:
     if isinstance(table, HeldTable):
         return table
     headings = {column.position: column.heading for column in table.columns}
-    columns = table.load(list(headings), skip_bad=skip_bad)
+    columns = table.cells_at(list(headings), skip_bad=skip_bad)
 
     fetchers: dict[int, Fetch] = {position: column.where for position, column in columns.items()}
     size = len(next(iter(columns.values())))
