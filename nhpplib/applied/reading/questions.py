@@ -18,7 +18,7 @@ from .rates.reading import Choices, rates_in
 from .rates.values import meaning_of
 from .readings.listing import Reading
 from .readings.weighing import Objection, Weighed
-from .table.tables import HeldTable, Preview, Table, find_column, names_of, samples_of
+from .table.tables import HeldTable, Preview, Table, names_of, samples_of
 
 # The options that mean the same to `read_rates`: those for the file, and those for its rows.
 _FOR_FILE = ("decimal", "encoding", "sheet", "header_line")
@@ -116,7 +116,7 @@ def try_reading(chosen: Weighed, weighed: list[Weighed], table: HeldTable, given
 
 def _try_rates(table: HeldTable, added: dict[str, Any], given: Options) -> str:
     options = Options(**{name: getattr(given, name) for name in _FOR_RATES})
-    if meaning_of(find_column(table, added["column"], "column")).kind in (None, "means"):
+    if meaning_of(table.find(added["column"], "column")).kind in (None, "means"):
         added["holds"] = "counts"
     rate = rates_in(table, Choices(**added), options, []).rate
     return f"{rate.total:,.6g} expected events {_window(rate)}"

@@ -14,9 +14,9 @@ import re
 import string
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -184,11 +184,12 @@ class Sheet:
     """The values of a sheet from its first row and column, and what else is known of it."""
 
     title: str
-    rows: list[list[Any]]
+    rows: list[list[Any]] = field(default_factory=list)
     merged: list[tuple[Place, Place]] = field(default_factory=list)  # First and last cells.
     hidden_rows: int = 0
     has_filter: bool = False
     uncalculated: int = 0  # So many formulas are given as text, for want of a result.
+    lost: dict[Place, str] = field(default_factory=dict)  # What calamine would leave out.
 
     def put(self, place: Place, value: Any) -> None:
         """Write in a cell, which may lie beyond the last filled one."""
@@ -200,13 +201,13 @@ class Sheet:
         cells[column] = value
 
 
-def _load_sheets(content: bytes, titles: list[str]) -> Iterator[Sheet]:
-    """Yield some sheets of a workbook as calamine gives them."""
+def _load_sheets(content: bytes, inspected: Iterable[Sheet]) -> Iterator[Sheet]:
+    """Yield sheets that were inspected, now with the rows that calamine gives."""
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-        for title in titles:
-            sheet = book.get_sheet_by_name(title)
-            rows = sheet.to_python(skip_empty_area=False)
-            yield Sheet(title, rows, sheet.merged_cell_ranges or [])
+        for sheet in inspected:
+            loaded = book.get_sheet_by_name(sheet.title)
+            rows = loaded.to_python(skip_empty_area=False)
+            yield replace(sheet, rows=rows, merged=loaded.merged_cell_ranges or sheet.merged)
 
 
 def _open_archive(path: Path, floats_per_byte: float) -> zipfile.ZipFile:
@@ -310,19 +311,18 @@ class XlsxBook:
 
     def load(self, titles: list[str]) -> Iterator[Sheet]:
         """Yield sheets, with their errors and their uncalculated formulas as text."""
-        details = {}
+        sheets = list(map(Sheet, titles))
         copy = io.BytesIO()
         with zipfile.ZipFile(copy, "w") as archive:
-            for title in titles:
-                cells = self._archive.read(self._parts[title])
-                _check_extent(title, *_extent(cells))
+            for sheet in sheets:
+                cells = self._archive.read(self._parts[sheet.title])
+                _check_extent(sheet.title, *_extent(cells))
                 cells = _ERROR_TYPE.sub(b't="str"', cells)
-                cells, uncalculated = _with_formulas_shown(cells, self._awaits_calculation)
-                archive.writestr(self._parts[title], cells)
+                cells, sheet.uncalculated = _with_formulas_shown(cells, self._awaits_calculation)
+                archive.writestr(self._parts[sheet.title], cells)
 
-                hidden_rows = len(_HIDDEN_ROW.findall(cells)) if b"hidden=" in cells else 0
-                has_filter = b"autoFilter" in cells or b"tablePart" in cells
-                details[title] = (hidden_rows, has_filter, uncalculated)
+                sheet.hidden_rows = len(_HIDDEN_ROW.findall(cells)) if b"hidden=" in cells else 0
+                sheet.has_filter = b"autoFilter" in cells or b"tablePart" in cells
 
             for name in set(self._archive.namelist()) - set(self._parts.values()):
                 content = self._archive.read(name)
@@ -330,9 +330,7 @@ class XlsxBook:
                     content = _with_times_elapsed(content)
                 archive.writestr(name, content)
 
-        for sheet in _load_sheets(copy.getvalue(), titles):
-            sheet.hidden_rows, sheet.has_filter, sheet.uncalculated = details[sheet.title]
-            yield sheet
+        return _load_sheets(copy.getvalue(), sheets)
 
 
 def _is_set(book: ElementTree.Element, tag: str, attribute: str) -> bool:
@@ -436,78 +434,66 @@ class OdsBook:
         self.counts_from_1904 = day_zero is not None and "1904" in str(day_zero.attrib)
 
         # calamine loads every sheet at once, so all are inspected first.
-        self._surveys = {}
-        for table in content.iter(f"{_TABLE}table"):
-            title = table.get(f"{_TABLE}name", "")
-            self._surveys[title] = _Survey(title, table)
-        self.titles = list(self._surveys)
+        sheets = map(_inspect, content.iter(f"{_TABLE}table"))
+        self._sheets = {sheet.title: sheet for sheet in sheets}
+        self.titles = list(self._sheets)
 
     def load(self, titles: list[str]) -> Iterator[Sheet]:
         """Yield sheets, with their errors and their uncalculated formulas as text."""
-        return map(self._restored, _load_sheets(self._path.read_bytes(), titles))
-
-    def _restored(self, sheet: Sheet) -> Sheet:
-        survey = self._surveys[sheet.title]
-        sheet.merged = survey.merged
-        sheet.hidden_rows = survey.hidden_rows
-        sheet.has_filter = survey.has_filter
-        sheet.uncalculated = sum(text.startswith("=") for text in survey.lost.values())
-        for place, text in survey.lost.items():
-            sheet.put(place, text)
-
-        # A time of 24 hours or more comes as it is stored, as in "PT30H00M00S".
-        for cells in sheet.rows:
-            for column, value in enumerate(cells):
-                if isinstance(value, str) and (match := _DURATION.fullmatch(value)):
-                    days, hours, minutes, seconds = map(float, match.groups("0"))
-                    cells[column] = timedelta(days, hours=hours, minutes=minutes, seconds=seconds)
-        return sheet
+        inspected = [self._sheets[title] for title in titles]
+        return map(_restored, _load_sheets(self._path.read_bytes(), inspected))
 
 
-class _Survey:
-    """What calamine does not tell of a sheet. Like rows and like cells are stored only once."""
+def _restored(sheet: Sheet) -> Sheet:
+    for place, text in sheet.lost.items():
+        sheet.put(place, text)
 
-    def __init__(self, title: str, table: ElementTree.Element) -> None:
-        self.lost: dict[Place, str] = {}
-        self.merged: list[tuple[Place, Place]] = []
-        self.hidden_rows = 0
-        self.has_filter = False
+    # A time of 24 hours or more comes as it is stored, as in "PT30H00M00S".
+    for cells in sheet.rows:
+        for column, value in enumerate(cells):
+            if isinstance(value, str) and (match := _DURATION.fullmatch(value)):
+                days, hours, minutes, seconds = map(float, match.groups("0"))
+                cells[column] = timedelta(days, hours=hours, minutes=minutes, seconds=seconds)
+    return sheet
 
-        height = 0
-        width = 0
-        stored = 0
-        first_row = 0
-        for row in table.iter(f"{_TABLE}table-row"):
-            repeats = _number(row, "rows-repeated")
-            filled = _filled_cells(row)
-            if filled:
-                last_column, last_cell = filled[-1]
-                height = first_row + repeats
-                width = max(width, last_column + _number(last_cell, "columns-repeated"))
-                stored += len(filled)
-                self._add_row(row, first_row, filled)
-            first_row += repeats
-        _check_extent(title, height, width, stored)
 
-    def _add_row(
-        self, row: ElementTree.Element, index: int, filled: list[tuple[int, ElementTree.Element]]
-    ) -> None:
+def _inspect(table: ElementTree.Element) -> Sheet:
+    """Find what calamine does not tell of a sheet. Like rows and cells are stored only once."""
+    sheet = Sheet(table.get(f"{_TABLE}name", ""))
+    height = 0
+    width = 0
+    stored = 0
+    first_row = 0
+    for row in table.iter(f"{_TABLE}table-row"):
+        repeats = _number(row, "rows-repeated")
         visibility = row.get(f"{_TABLE}visibility", "visible")
-        if visibility != "visible":
-            self.hidden_rows += _number(row, "rows-repeated")
-            self.has_filter |= visibility == "filter"
+        filled = _filled_cells(row)
+        if filled and visibility != "visible":
+            sheet.hidden_rows += repeats
+            sheet.has_filter |= visibility == "filter"
 
         for column, cell in filled:
-            place = (index, column)
-            last_row = index + _number(cell, "rows-spanned") - 1
-            if last_row > index:
-                self.merged.append((place, (last_row, column)))
+            _inspect_cell(cell, (first_row, column), sheet)
+            height = first_row + repeats
+            width = max(width, column + _number(cell, "columns-repeated"))
+        stored += len(filled)
+        first_row += repeats
+    _check_extent(sheet.title, height, width, stored)
+    return sheet
 
-            shown = "".join(cell.itertext())
-            if cell.get(_CALC_TYPE) == "error" or _ERROR.fullmatch(shown):
-                self.lost[place] = shown or "#ERROR!"
-            elif _VALUE_TYPE not in cell.attrib and not len(cell):
-                self.lost[place] = "=" + cell.get(f"{_TABLE}formula", "").partition("=")[2]
+
+def _inspect_cell(cell: ElementTree.Element, place: Place, sheet: Sheet) -> None:
+    row, column = place
+    last_row = row + _number(cell, "rows-spanned") - 1
+    if last_row > row:
+        sheet.merged.append((place, (last_row, column)))
+
+    shown = "".join(cell.itertext())
+    if cell.get(_CALC_TYPE) == "error" or _ERROR.fullmatch(shown):
+        sheet.lost[place] = shown or "#ERROR!"
+    elif _VALUE_TYPE not in cell.attrib and not len(cell):
+        sheet.lost[place] = "=" + cell.get(f"{_TABLE}formula", "").partition("=")[2]
+        sheet.uncalculated += 1
 
 
 def _filled_cells(row: ElementTree.Element) -> list[tuple[int, ElementTree.Element]]:
@@ -563,7 +549,7 @@ class XlsBook:
         if len(parts) != len(self.titles):
             parts = [self._content] * len(self.titles)
 
-        for sheet in _load_sheets(self._content, titles):
+        for sheet in _load_sheets(self._content, map(Sheet, titles)):
             self._mark_errors(sheet, parts[self.titles.index(sheet.title)])
             self._restore_durations(sheet)
             yield sheet

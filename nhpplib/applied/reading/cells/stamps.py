@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ....core.clock import DAY_SECONDS
+from ....core.clock import DAY_SECONDS, wall_clock
 from ....core.errors import InputError
 from ....core.zones import fixed_zone, is_daylight_saving
 from .columns import CELL_END, FRAME_ROUTE, Column, UnreadableTimes, doubt, on_lines, quoted, shape
@@ -526,8 +526,7 @@ def _as_zone_uses(name: str, local: np.ndarray, zone: str) -> np.ndarray:
 
 def _on_wall_clock(utc: np.ndarray, zone: str) -> np.ndarray:
     """Return what the clocks of a zone show at times in UTC, both in microseconds since 1970."""
-    stamps = pd.DatetimeIndex(utc.view("M8[us]"), tz="UTC")
-    shown = stamps.tz_convert(zone).tz_localize(None)
+    shown = wall_clock(pd.DatetimeIndex(utc.view("M8[us]"), tz="UTC"), zone)
     return np.asarray(shown.to_numpy("M8[us]").view(np.int64))
 
 

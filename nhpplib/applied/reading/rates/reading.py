@@ -16,12 +16,20 @@ from ..cells import vocabulary as known
 from ..cells.columns import doubt
 from ..cells.intervals import NUMBER_RANGE
 from ..cells.times import DAY_MINUTES
-from ..options import Options, as_list
+from ..options import Options
 from ..readings.evidence import added_up_in
 from ..readings.selection import rows_where
 from ..table.dates import apply_date_format
 from ..table.sources import opened, warn_of_doubts
-from ..table.tables import HeldTable, Preview, Table, find_column, hold, names_of, samples_of
+from ..table.tables import (
+    HeldTable,
+    Preview,
+    Table,
+    hold,
+    holding,
+    names_of,
+    samples_of,
+)
 from .limits import EVENTS_ROUTE, UNITS, Limits, Times, as_steps, read_limits, unit_seconds
 from .values import (
     KINDS,
@@ -332,7 +340,7 @@ def choose_columns(table: Table, time: Any, column: Any) -> tuple[Limits, list[P
     if column is None:
         values = [each for each in free if holds_numbers(each) and meaning_of(each).kind]
     else:
-        values = [find_column(table, column, "column")]
+        values = [table.find(column, "column")]
     others = [each for each in free if each not in values]
 
     limits = _find_limits(table, others) if time is None else _named_limits(table, time, others)
@@ -396,12 +404,12 @@ def _find_limits(table: Table, columns: list[Preview]) -> Limits:
 
 def _likeliest_times(table: Table, columns: list[Preview]) -> list[Preview]:
     """Return the columns of the first sort that there are any of, from the surest sort down."""
-    numbers = [column for column in columns if column.kind == "number"]
+    numbers = holding(columns, "number")
     sorts = [
-        [column for column in columns if column.kind == "clock"],
-        [column for column in columns if column.kind == "stamp"],
+        holding(columns, "clock"),
+        holding(columns, "stamp"),
         [column for column in numbers if column.mentions(known.HOUR)],
-        [column for column in columns if column.kind == "date"],
+        holding(columns, "date"),
         [column for column in numbers if column.mentions(_TIME)],
         [column for column in numbers if column.mentions(_SERIAL)],
         [] if table.has_header else numbers[:1],
@@ -410,26 +418,22 @@ def _likeliest_times(table: Table, columns: list[Preview]) -> list[Preview]:
 
 
 def _named_limits(table: Table, time: Any, others: list[Preview]) -> Limits:
-    names = as_list(time)
-    if len(names) not in (1, 2):
-        raise InputError("time= takes one column, or those of the starts and the ends.")
-    columns = [find_column(table, name, "time") for name in names]
-
-    if len(columns) == 1:
-        found = {_role(columns[0]) or "start": columns[0]}
-    else:
-        second = "length" if _role(columns[1]) == "length" else "end"
-        found = {"start": columns[0], second: columns[1]}
+    match table.find_all(time, "time"):
+        case [only]:
+            found = {_role(only) or "start": only}
+        case [first, second]:
+            role = "length" if _role(second) == "length" else "end"
+            found = {"start": first, role: second}
+        case _:
+            raise InputError("time= takes one column, or those of the starts and the ends.")
     return _with_date(Limits(**found), others)
 
 
 def _with_date(limits: Limits, others: list[Preview]) -> Limits:
     """Add the column of dates, if there is just one and the limits have none."""
-    dated = ("date", "stamp")
-    if any(column.kind in dated for column in limits.used()):
-        return limits
-    dates = [column for column in others if column.kind in dated]
-    return limits._replace(date=dates[0]) if len(dates) == 1 else limits
+    dates = holding(others, "date", "stamp")
+    lacks_dates = not holding(limits.used(), "date", "stamp")
+    return limits._replace(date=dates[0]) if lacks_dates and len(dates) == 1 else limits
 
 
 def _which(columns: list[Preview]) -> InputError:

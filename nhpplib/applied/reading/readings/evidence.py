@@ -102,8 +102,9 @@ class Evidence:
             return np.full(self._rows.size, np.nan)
         return column.numbers[self._rows]
 
-    def at_rows(self, other: Evidence) -> np.ndarray:
-        """Return another's times in these rows, with NaN where it has none."""
+    def times_in(self, column: Preview) -> np.ndarray:
+        """Return them as times, or as NaN."""
+        other = self.of(column)
         return pd.Series(other.times, other._rows).reindex(self._rows).to_numpy()
 
     @property

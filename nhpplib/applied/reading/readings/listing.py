@@ -15,7 +15,7 @@ from ..cells.columns import quoted
 from ..cells.intervals import TIMETABLE_SHARE, even_step
 from ..options import Options, as_list
 from ..table.dialect import are_lists
-from ..table.tables import Preview, Table, find_column
+from ..table.tables import Preview, Table
 from .evidence import (
     MOST_CHOICES,
     Evidence,
@@ -137,7 +137,7 @@ def _by_times(table: Table, options: Options) -> list[Reading]:
     for role in ("status", "count") if is_wide else ("by", "status", "count"):
         name = getattr(options, role)
         if name is not None and name is not False:
-            named[role] = find_column(table, name, role)
+            named[role] = table.find(name, role)
     free = [each for each in table.filled if each not in named.values()]
     given = _named_times(table, options.time)
     if len({*given, *named.values()}) < len(given) + len(named):
@@ -214,7 +214,7 @@ def _named_times(table: Table, time: Any) -> list[Preview]:
     if names and len(table.columns) == 1 and first.words == known.words(" ".join(map(str, names))):
         return [first]
 
-    columns = [find_column(table, name, "time") for name in names]
+    columns = table.find_all(names, "time")
     return columns[::-1] if is_date_and_time(columns[::-1]) else columns
 
 
@@ -237,10 +237,9 @@ def _with_systems(reading: Reading, options: Options) -> list[Reading]:
 
     # Times with no dates are often the ages of several systems; dates are mostly one log.
     undated = reading.time[0].kind in ("number", "clock")
-    statuses = _statuses(reading.unread, options, undated=undated)
+    has_intervals = "until" in reading.roles
+    statuses = [] if has_intervals else _statuses(reading.unread, options, undated=undated)
     with_status = [reading.with_roles(status=status) for status in statuses] or [reading]
-    if "until" in reading.roles:
-        with_status = [reading]
 
     readings = []
     for each in with_status:

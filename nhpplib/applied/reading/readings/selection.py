@@ -19,7 +19,7 @@ from ..cells.stamps import kind_of, parse_clock_times
 from ..cells.times import Timeline, read_moments
 from ..options import Options, as_list
 from ..table.dates import in_iso
-from ..table.tables import HeldTable, find_column, named_positions, names_of
+from ..table.tables import HeldTable, named_positions, names_of
 from .listing import list_readings
 
 _LONGEST_VISIT = DAY_SECONDS / 2
@@ -31,7 +31,7 @@ def rows_where(table: HeldTable, options: Options, notes: list[str]) -> HeldTabl
     spent = set()
     for text in as_list(options.where):
         condition = _parse_condition(text)
-        preview = find_column(table, condition.name, "where")
+        preview = table.find(condition.name, "where")
         column = table.column(preview)
         meets = _rows_meeting(condition, column, options, notes)
         notes.append(f"where={text!r} left out {np.sum(~meets):,} of {meets.size:,} rows.")
@@ -41,7 +41,7 @@ def rows_where(table: HeldTable, options: Options, notes: list[str]) -> HeldTabl
         _, remaining = column.where(meets).factorize()
         if len(remaining) == 1 and not preview.is_count():
             spent.add(preview.position)
-    keys = {find_column(table, name, "unique").position for name in as_list(options.unique)}
+    keys = {key.position for key in table.find_all(options.unique, "unique")}
     return table.without_columns(spent - keys - _still_needed(table, options))
 
 
@@ -61,7 +61,7 @@ def _still_needed(table: HeldTable, options: Options) -> set[int]:
 
 def unique_rows(table: HeldTable, options: Options, notes: list[str]) -> HeldTable:
     """Keep the earliest row for each combination of the columns that `unique` names."""
-    keys = [find_column(table, name, "unique") for name in as_list(options.unique)]
+    keys = table.find_all(options.unique, "unique")
 
     # Among several columns, one may be the system, as in ("engine", "job").
     spent = {key.position for key in keys if len(keys) == 1 or not key.mentions(known.SYSTEM)}

@@ -24,7 +24,7 @@ from ..cells.stamps import kind_of, refuse_foreign_dates
 from ..cells.times import DAY_HOURS
 from ..options import Options, as_list
 from ..table.dates import refuse_parts_of_dates
-from ..table.tables import Preview, Table, find_column, mostly, names_of, samples_of
+from ..table.tables import Preview, Table, holding, mostly, names_of, samples_of
 from .evidence import MOST_CHOICES, Evidence, added_up_in, could_be_counts, holds_hours
 
 Time = dict[str, Preview]  # By the roles that `read_row_times` knows.
@@ -39,15 +39,15 @@ _OVERLAPPING_SHARE = 0.1  # Fewer are slips in a table of intervals.
 
 def likely_times(table: Table, free: list[Preview], options: Options) -> list[list[Preview]]:
     """Return each column, or date and time of day, that says the most about when rows happened."""
-    stamps = _holding(free, "stamp")
-    dates = _holding(free, "date")
-    clocks = _holding(free, "clock")
+    stamps = holding(free, "stamp")
+    dates = holding(free, "date")
+    clocks = holding(free, "clock")
     clocks = _without_durations(clocks) or clocks
     if clocks and not dates:  # Dates may be written as numbers, such as 20240131.
         dates = [column for column in free if column.has_dates()]
 
     if not (stamps or dates):  # Before some other column is taken for the times.
-        for column in _holding(free, "text"):
+        for column in holding(free, "text"):
             refuse_foreign_dates(column.cells)
 
     if stamps:
@@ -84,7 +84,7 @@ def _with_time_of_day(
     table: Table, date: Preview, free: list[Preview], options: Options
 ) -> list[list[Preview]]:
     """Pair a date with each column that may give its time of day, or else leave it alone."""
-    parts = _without_durations(_holding(free, "clock"))
+    parts = _without_durations(holding(free, "clock"))
     parts = parts or [column for column in free if _is_hour_of(date, column, free)]
     parts = parts or [
         column for column in free if _may_be_time_of_day(column) and column is not date
@@ -119,10 +119,10 @@ def _may_be_time_of_day(column: Preview) -> bool:
 
 def _numeric_choices(free: list[Preview]) -> list[Preview]:
     """Return the likeliest columns of times in a table with no dates and no clock times."""
-    numbers = _holding(free, "number")
+    numbers = holding(free, "number")
     named = [column for column in numbers if is_named_time(column)]
     called_time = [column for column in named if column.mentions({"time", "times", "t"})]
-    ranges = [column for column in _holding(free, "text") if holds_hours(column)]
+    ranges = [column for column in holding(free, "text") if holds_hours(column)]
 
     # Counts are no times, and the rows' numbers are only if some column could be counts.
     plain = _plain_numbers(free)
@@ -143,10 +143,6 @@ def is_named_time(column: Preview) -> bool:
     return column.mentions(known.TIME) or column.is_named_gap()
 
 
-def _holding(columns: list[Preview], kind: str) -> list[Preview]:
-    return [column for column in columns if column.kind == kind]
-
-
 def _without_durations(columns: list[Preview]) -> list[Preview]:
     """Leave out the columns with names such as "waiting time"."""
     return [column for column in columns if not column.mentions(known.DURATION)]
@@ -157,7 +153,7 @@ def broken(free: list[Preview], names: Set[str] = known.CLOCK | known.DATE) -> l
 
     Such a column is at fault, and its neighbour is no substitute.
     """
-    named = [column for column in _holding(free, "text") if column.mentions(names)]
+    named = [column for column in holding(free, "text") if column.mentions(names)]
     return [column for column in named if any(map(str.isdigit, "".join(column.cells)))]
 
 
@@ -170,7 +166,7 @@ def _is_date_of(date: Preview, stamp: Preview) -> bool:
 def _plain_numbers(free: list[Preview]) -> list[Preview]:
     """Return the columns of numbers that seem to have no other role."""
     plain = []
-    for column in _holding(free, "number"):
+    for column in holding(free, "number"):
         is_identifier = column.mentions(known.SYSTEM | known.IDENTIFIER)
         is_status = column.mentions(known.STATUS) and column.has_flags()
         if not (is_identifier or is_status or column.is_count()):
@@ -236,7 +232,7 @@ def interval_columns(
         return None
 
     starts = Evidence(table, {"time": start}, options)
-    ends = starts.at_rows(Evidence(table, {"time": end}, options))
+    ends = starts.times_in(end)
     overlaps = np.count_nonzero(ends > following(starts.times))
     are_limits = starts.kind == "number" or starts.is_round
     if overlaps > _OVERLAPPING_SHARE * ends.size or not are_limits:
@@ -346,7 +342,8 @@ def _hours_across(table: Table, options: Options) -> Grid | None:
     if not (any(map(is_written_as_time, labels)) or (are_hours and options.by != "columns")):
         return None
 
-    dates = _date_columns(table, counts, options)
+    rest = [column for column in table.columns if column not in counts]
+    dates = table.find_all(options.time, "time") or list(filter(Preview.has_dates, rest))
     has_bare_numbers = any(kind_of(label) == "number" for label in labels)
     if has_bare_numbers and not _are_hours(labels, dates):
         return None
@@ -359,17 +356,8 @@ def _hours_across(table: Table, options: Options) -> Grid | None:
 
     by = None
     if options.by not in (None, False, "columns"):
-        by = find_column(table, options.by, "by")
+        by = table.find(options.by, "by")
     return Grid(counts, labels, date=dates[0], by=by)
-
-
-def _date_columns(table: Table, counts: list[Preview], options: Options) -> list[Preview]:
-    """Return the column that time= names, or else those beside the counts that hold dates."""
-    if options.time is not None:
-        return [find_column(table, name, "time") for name in as_list(options.time)]
-
-    rest = [column for column in table.columns if column not in counts]
-    return [column for column in rest if column.has_dates()]
 
 
 def _are_hours(labels: list[str], dates: list[Preview]) -> bool:

@@ -301,7 +301,7 @@ def _not_ages(reading: Reading, evidence: Evidence) -> Objection | None:
         is_date = column.has_dates() or column.kind == "stamp"
         if is_date != evidence.is_dated or not (is_date or column.mentions(known.START)):
             continue
-        entries = evidence.at_rows(evidence.of(column))
+        entries = evidence.times_in(column)
         if is_date:
             earliest = pd.Series(entries).groupby(systems).min()
             is_entry = mostly(entries == earliest[systems].to_numpy())

@@ -18,8 +18,8 @@ from .tables import (
     HeldTable,
     Preview,
     Table,
-    find_column,
     hold,
+    holding,
     mostly,
     named_positions,
     names_of,
@@ -47,10 +47,7 @@ def apply_date_format(table: HeldTable, options: Options, notes: list[str]) -> H
     """Return the table with the columns that are written in the format rewritten."""
     form = options.date_format or ""
     _check_format(form)
-    candidates = table.columns
-    if options.time is not None:
-        candidates = [find_column(table, name, "time") for name in as_list(options.time)]
-
+    candidates = table.find_all(options.time, "time") or table.columns
     forms = dict.fromkeys(_written_as(form, candidates), form)
 
     # The format may span a column of dates and one of times of day.
@@ -190,7 +187,7 @@ _SHORTEST_MONTH_NAME = 3
 
 def has_date_parts(table: Table) -> bool:
     """Tell whether a year and a month have columns of their own, and no other gives the date."""
-    is_dated = any(column.kind in ("date", "stamp") for column in table.columns)
+    is_dated = holding(table.columns, "date", "stamp")
     return table.has_data and not is_dated and bool(_find_parts(table.columns))
 
 

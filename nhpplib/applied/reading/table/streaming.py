@@ -57,7 +57,7 @@ from .dialect import (
     refuse_other_text,
     split_lines,
 )
-from .tables import SAMPLE_ROWS, Preview, Table
+from .tables import SAMPLE_ROWS, Preview, Table, holding
 
 Block = tuple[list[Row], np.ndarray]  # Rows, and the line on which each begins.
 
@@ -255,7 +255,7 @@ def open_table(path: Path, options: Options, notes: list[str]) -> Iterator[Table
         try:
             yield table
         except InputError as error:
-            has_dates = any(column.kind in ("date", "stamp") for column in table.columns)
+            has_dates = holding(table.columns, "date", "stamp")
             is_no_table = isinstance(error, _MisfitError) or not has_dates
             if is_no_table and is_program_log(beginnings) and not _has_known_names(table):
                 raise InputError(f"this is a program's log, not a table. {FRAME_ROUTE}") from error

@@ -136,6 +136,11 @@ def mostly(marks: np.ndarray) -> bool:
     return bool(marks.size and np.count_nonzero(~marks) <= allowed)
 
 
+def holding(columns: Iterable[Preview], *kinds: str) -> list[Preview]:
+    """Return the columns whose cells are of some kinds."""
+    return [column for column in columns if column.kind in kinds]
+
+
 def samples_of(columns: Iterable[Preview]) -> str:
     """List some columns with their first distinct cells, for the user to choose among."""
     entries = []
@@ -169,6 +174,35 @@ class Table(ABC):
         """The columns that hold anything."""
         return [column for column in self.columns if column.kind != "empty"]
 
+    def find(self, name: Any, role: str) -> Preview:
+        """Return the column that the option `role` gives by name or by position."""
+        if isinstance(name, bool) or not isinstance(name, str | Integral):
+            raise InputTypeError(f"{role} must be a column's name or position, not {name!r}.")
+        columns = self.columns
+        width = len(columns)
+        if isinstance(name, str):
+            name = tidy(name).strip()
+            found = _columns_called(columns, name)
+        else:  # A negative position counts from the end.
+            found = [each for each in columns if name in (each.position, each.position - width)]
+
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} columns are called {name!r}; choose by place, as in "
+                f"{role}='column {found[0].position + 1}'."
+            )
+        if not found:
+            names = names_of(columns)
+            message = f"there is no column {name!r} for {role}=; the columns are {names}."
+            if not self.has_header:
+                message += " No header was found; header_line= can point to it."
+            raise InputError(message)
+        return found[0]
+
+    def find_all(self, names: Any, role: str) -> list[Preview]:
+        """Return the columns of an option that takes no name, one or several."""
+        return [self.find(name, role) for name in as_list(names)]
+
     def load(self, wanted: list[Preview], *, skip_bad: bool) -> dict[Preview, Column]:
         """Read some columns to the end of the table."""
         loaded = self.cells_at([preview.position for preview in wanted], skip_bad=skip_bad)
@@ -191,11 +225,7 @@ class HeldTable(Table):
     """The rows that `kept` marks, of the columns that `fetchers` gives by position."""
 
     def __init__(
-        self,
-        fetchers: dict[int, Fetch],
-        headings: dict[int, str],
-        kept: np.ndarray,
-        hint: str,
+        self, fetchers: dict[int, Fetch], headings: dict[int, str], kept: np.ndarray, hint: str
     ) -> None:
         self._fetchers = fetchers
         self._headings = headings
@@ -252,36 +282,6 @@ def hold(table: Table, *, skip_bad: bool) -> HeldTable:
     return HeldTable(fetchers, headings, np.ones(size, bool), table.hint)
 
 
-# --------------------------------------------------------------------------------------------------
-# Find the columns that options name.
-# --------------------------------------------------------------------------------------------------
-
-
-def find_column(table: Table, name: Any, role: str) -> Preview:
-    """Return the column that the option `role` gives by name or by position."""
-    if isinstance(name, bool) or not isinstance(name, str | Integral):
-        raise InputTypeError(f"{role} must be a column's name or position, not {name!r}.")
-    columns = table.columns
-    width = len(columns)
-    if isinstance(name, str):
-        name = tidy(name).strip()
-        found = _columns_called(columns, name)
-    else:  # A negative position counts from the end.
-        found = [column for column in columns if name in (column.position, column.position - width)]
-
-    if len(found) > 1:
-        raise InputError(
-            f"{len(found)} columns are called {name!r}; choose by place, as in "
-            f"{role}='column {found[0].position + 1}'."
-        )
-    if not found:
-        message = f"there is no column {name!r} for {role}=; the columns are {names_of(columns)}."
-        if not table.has_header:
-            message += " No header was found; header_line= can point to it."
-        raise InputError(message)
-    return found[0]
-
-
 def _columns_called(columns: list[Preview], name: str) -> list[Preview]:
     """Return the columns that match a name, in the strictest way in which any does."""
     folded = name.casefold()
@@ -305,5 +305,5 @@ def named_positions(table: Table, options: Options) -> set[int]:
                 continue
             if isinstance(name, Integral) and int(name) < 0:  # It counts from the last column.
                 return {column.position for column in table.columns}
-            positions.add(find_column(table, name, role).position)
+            positions.add(table.find(name, role).position)
     return positions
