@@ -222,16 +222,20 @@ def on_one_scale(timeline: Timeline) -> np.ndarray:
 
 def closing_label(systems: Any, labels: Any, times: Any) -> Any:
     """Return the one label that the systems have just once, at their latest time, or else None."""
-    rows = pd.DataFrame({"system": systems, "label": labels, "time": times})
-    is_latest = rows["time"] == rows.groupby("system")["time"].transform("max")
-    is_only = ~rows.duplicated(["system", "label"], keep=False)
+    owners, _ = pd.factorize(pd.Series(systems))
+    codes, distinct = pd.factorize(pd.Series(labels))
+    latest = np.full(owners.size, -np.inf)
+    np.maximum.at(latest, owners, times)
+    is_latest = latest[owners] == times
 
     # It must end nearly all the systems, and most rows with other labels must come before it.
     found = []
-    for label, ends in rows[is_latest & is_only].groupby("label"):
-        others = rows["system"][rows["label"] != label]
-        are_ended = np.isin(rows["system"].unique(), ends["system"])
-        if mostly(are_ended) and others.isin(ends["system"]).mean() > 1 / 2:
+    for code, label in enumerate(distinct):
+        has_label = codes == code
+        has_one = np.bincount(owners, has_label) == 1
+        are_ended = has_one & (np.bincount(owners, has_label & is_latest) == 1)
+        come_before = are_ended[owners[~has_label]]
+        if mostly(are_ended) and come_before.sum() > come_before.size / 2:
             found.append(label)
     return found[0] if len(found) == 1 else None
 
