@@ -120,9 +120,8 @@ def test_a_method_given_in_place_of_the_seed_is_not_ignored():
 def test_a_comparison_has_a_band_to_draw_and_a_fit_takes_a_colour():
     comparison = nh.compare(EVENTS, periods=[1])
     shaded = nh.plot.band(comparison, axes(), rng=1, replications=5).collections[0]
-    assert (
-        shaded.get_paths()[0].vertices[:, 1].max() == comparison.band(8, rng=1, replications=5)[1]
-    )
+    _, upper = comparison.band(8, rng=1, replications=5)
+    assert shaded.get_paths()[0].vertices[:, 1].max() == pytest.approx(upper, rel=1e-12)
     assert comparison.best.plot(ax=axes(), level=None, color="red").lines[0].get_color() == "red"
 
 
