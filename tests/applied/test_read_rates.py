@@ -118,6 +118,15 @@ def test_a_week_includes_its_last_date_as_it_does_for_counts(read, text):
     assert list(events.clock.to_timestamps(events.intervals.ends)) == mondays[1:]
 
 
+def test_a_dated_total_of_zero_starts_a_first_week_of_seven_days(read):
+    dates = pd.date_range("2024-03-03", periods=5, freq="7D")
+    values = ["0,0", "70,70", "14,84", "7,91", "21,112"]
+    rows = [f"{date.date()},{value}" for date, value in zip(dates, values, strict=True)]
+    rate = read("|".join(["date,mean_calls,cumulative", *rows]))
+    assert list(rate.clock.to_timestamps(rate.edges)) == list(dates)
+    assert_allclose(rate.rates, [10, 2, 1, 3])
+
+
 def test_a_workbook(tmp_path):
     pd.read_csv(PROFILE).to_excel(tmp_path / "profile.xlsx", index=False)
     assert nh.read_rates(tmp_path / "profile.xlsx").total == pytest.approx(82.75)

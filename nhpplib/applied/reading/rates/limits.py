@@ -32,7 +32,7 @@ from .values import unit_in
 UNITS = ("s", "min", "h", "D", "W")
 _MILLISECOND = 1000  # In microseconds.
 _SAME = 1e-6  # A difference of this share of an interval is rounding error.
-_LARGEST_TICK = 0.251  # Of an interval: a quarter, with room for rounding error.
+_LARGEST_TICK = 1 / 4  # Of an interval.
 _ON_CLOCK = re.compile(r"\d\d?\.[0-5]\d\b|0\d{3}\b")
 
 EVENTS_ROUTE = "Read recorded events or counts with read_events, or run `nhpplib fit FILE`."
@@ -88,7 +88,7 @@ def read_limits(
         times = replace(times, starts=starts, ends=ends)
     if limits.date:
         times = _dated(times, table.column(limits.date), options, notes)
-    if limits.end and given == [limits.end] and limits.end.kind == "date":
+    if given == [limits.end] and given[0].kind == "date" and given[0].mentions(known.END):
         times = replace(times, starts=times.starts + 1)  # A week ending on Sunday includes it.
 
     start = _given(options.start, "start", times, options)
@@ -164,7 +164,7 @@ def _closed_up(times: Times, ends: Floats) -> Floats:
     if times.bare or not times.seconds:
         return ends
     closed = with_last_tick(times.starts, ends, DAY_SECONDS / times.seconds)
-    most = (ends - times.starts).min() * _LARGEST_TICK
+    most = (ends - times.starts).min() * _LARGEST_TICK * (1 + _SAME)
     return closed if closed[0] - ends[0] <= most else ends
 
 

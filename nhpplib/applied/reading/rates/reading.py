@@ -21,15 +21,7 @@ from ..readings.evidence import added_up_in
 from ..readings.selection import rows_where
 from ..table.dates import apply_date_format
 from ..table.sources import opened, warn_of_doubts
-from ..table.tables import (
-    HeldTable,
-    Preview,
-    Table,
-    hold,
-    holding,
-    names_of,
-    samples_of,
-)
+from ..table.tables import HeldTable, Preview, Table, hold, holding, names_of, samples_of
 from .limits import EVENTS_ROUTE, UNITS, Limits, Times, as_steps, read_limits, unit_seconds
 from .values import (
     KINDS,
