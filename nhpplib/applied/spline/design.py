@@ -143,6 +143,11 @@ class Design:
         self.columns = [slice(*limits[i : i + 2]) for i in range(len(self.blocks))]
         self.size = int(limits[-1])
 
+    @cached_property
+    def _transposes(self) -> list[Any]:
+        """Each block's transpose, which takes SciPy longer to make than to use."""
+        return [block.T.tocsr() for block in self.blocks]
+
     def times(self, coefficients: Floats) -> Floats:
         """Return Xβ."""
         total = np.zeros(self.indexes[0].size)
@@ -153,8 +158,8 @@ class Design:
     def sum_of_rows(self, weights: Floats) -> Floats:
         """Return Xᵀw."""
         sums = []
-        for block, index in zip(self.blocks, self.indexes, strict=True):
-            sums.append(np.bincount(index, weights) @ block)
+        for transpose, index in zip(self._transposes, self.indexes, strict=True):
+            sums.append(transpose @ np.bincount(index, weights))
         return np.concatenate(sums)
 
     def sums_of_rows(self, rows: Ints, weights: Floats, groups: Ints, number: int) -> Floats:
@@ -172,17 +177,19 @@ class Design:
         from scipy.sparse import coo_array
 
         result = np.empty((self.size, self.size))
-        for i, left in enumerate(self.blocks):
+        for i, transpose in enumerate(self._transposes):
             own = self.columns[i]
             pooled = np.bincount(self.indexes[i], means)
-            result[own, own] = (left.T @ left.multiply(pooled[:, None])).toarray()
+            weighted = transpose.copy()
+            weighted.data *= pooled[weighted.indices]  # Each column, by its expected count.
+            result[own, own] = (weighted @ self.blocks[i]).toarray()
 
             for j, right in enumerate(self.blocks[:i]):
-                # The expected count for each pair of a left and a right row.
+                # The expected count for each pair of a row of block i and a row of block j.
                 pairs = (self.indexes[i], self.indexes[j])
-                table = coo_array((means, pairs), (left.shape[0], right.shape[0]))
+                table = coo_array((means, pairs), (transpose.shape[1], right.shape[0]))
 
-                product = left.T @ (table @ right.toarray())
+                product = transpose @ (table @ right.toarray())
                 result[own, self.columns[j]] = product
                 result[self.columns[j], own] = product.T
         return result

@@ -100,14 +100,13 @@ def maximize(
 
 def penalty_matrix(terms: list[Term], smoothing: Floats) -> Floats:
     """Return S. The intercept comes first, and is not penalized."""
-    from scipy.linalg import block_diag
-
-    blocks = [np.zeros((1, 1))]
-    for term, _, parameters in positions(terms):
+    size = 1 + sum(term.contrasts.shape[1] for term in terms)
+    penalty = _RIDGE * np.eye(size)
+    penalty[0, 0] = 0
+    for term, own, parameters in positions(terms):
         weights = term.shares @ smoothing[parameters]
-        block = (term.contrasts.T * weights) @ term.contrasts
-        blocks.append(block + _RIDGE * np.eye(len(block)))
-    return np.asarray(block_diag(*blocks))
+        penalty[own, own] += (term.contrasts.T * weights) @ term.contrasts
+    return penalty
 
 
 def positions(terms: list[Term]) -> list[tuple[Term, slice, slice]]:
