@@ -65,7 +65,8 @@ class Clock(Frozen):
         import pandas as pd
 
         origin = from_arrow(origin)
-        stamps = as_stamps(origin)
+        parsed = _as_collection(origin)
+        stamps = as_stamps(parsed)
         if isinstance(origin, int | float) or len(stamps) > 1:
             raise InputTypeError(
                 f"The clock's origin must be one date, such as '2024-01-31', not {origin!r}."
@@ -77,10 +78,10 @@ class Clock(Frozen):
         if stamp.year > datetime.MAXYEAR:  # It is kept as text, which could not be read back.
             raise InputError(_OUT_OF_RANGE)
 
-        zone = zone_of(origin) if zone is None else as_zone(zone)
+        zone = zone_of(parsed) if zone is None else as_zone(zone)
 
         # The origin is kept as the wall clock shows it, and the zone beside it.
-        stamp = local_times(origin, zone)[0]
+        stamp = local_times(parsed, zone)[0]
         self._set(origin=stamp.isoformat(), unit=_canonical_unit(unit), zone=zone)
 
     @property

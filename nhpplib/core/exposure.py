@@ -59,14 +59,12 @@ class Exposure(Frozen):
 
         A time on the edge where observation begins or resumes belongs to the region after it.
         """
-        last = len(self) - 1
-        index = np.searchsorted(self.edges, t, side="left") - 1
-        index = np.clip(index, 0, last)
+        index = np.searchsorted(self.edges[1:-1], t, side="left")
 
         unobserved = self.at_risk[index] == 0
         on_closing_edge = t == self.edges[index + 1]
         index = index + (unobserved & on_closing_edge)
-        return np.minimum(index, last)
+        return np.minimum(index, len(self) - 1)
 
     def at(self, t: Any) -> Floats:
         """Return the number of systems observed at each time."""

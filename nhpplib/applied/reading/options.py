@@ -97,7 +97,7 @@ class Options:
 
     def unit_clock(self, default_unit: str) -> Clock:
         """Return a clock that gives the unit of the times. Its origin, 1970, means nothing."""
-        return Clock("1970-01-01", self.unit or default_unit, self.zone)
+        return Clock(datetime.date(1970, 1, 1), self.unit or default_unit, self.zone)
 
 
 def as_list(value: Any) -> list[Any]:
