@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from ...core.arrays import Floats, Ints, midpoints
 from ...core.checks import check_memory
@@ -156,9 +156,13 @@ def _level_variance(block_means: Floats, factor_variance: float, half_life: floa
 
 def _levels(seen: Floats, due: Floats, half_life: float) -> Floats:
     """Return the level after each block, with weights that halve every `half_life` blocks."""
-    decay = [1.0, -(0.5 ** (1 / half_life))]
-    recent_seen = lfilter([1.0], decay, seen)
-    recent_due = lfilter([1.0], decay, due)
+    decay = 0.5 ** (1 / half_life)
+
+    def fade_and_add(total: float, count: float) -> float:
+        return decay * total + count
+
+    recent_seen = np.fromiter(accumulate(seen, fade_and_add), float)
+    recent_due = np.fromiter(accumulate(due, fade_and_add), float)
 
     # One more event at the overall level keeps an empty or unobserved spell from giving 0.
     overall = seen.sum() / due.sum()
